@@ -43,3 +43,5 @@ require (
 	gopkg.in/yaml.v3 v3.0.1 // indirect
 	maunium.net/go/mautrix v0.33.0 // indirect
 )
+
+ignore node_modules
