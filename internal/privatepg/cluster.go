@@ -67,6 +67,8 @@ func (c *cluster) launch(ctx context.Context) (*process, error) {
 		"-c", "listen_addresses=",
 		"-c", "port="+port,
 		"-c", `unix_socket_directories="`+homeSeenByChild(socketDir(c.home))+`"`,
+		// Compiling queries needs executable memory, which the systemd unit forbids.
+		"-c", "jit=off",
 		// Statements and row values stay out of the log, which also stays small.
 		"-c", "log_min_error_statement=panic",
 		"-c", "log_error_verbosity=terse",
