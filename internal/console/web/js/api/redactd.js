@@ -1,0 +1,150 @@
+// redactd's own routes. Times are in milliseconds.
+
+import { path, request } from "./http.js";
+
+/**
+ * @typedef {object} Me
+ * @property {string} user_id
+ * @property {boolean} operator
+ * @property {boolean} addresses
+ * @property {boolean} quarantine
+ */
+
+/**
+ * @typedef {object} SweepRequest
+ * @property {string} by
+ * @property {string} scope
+ * @property {string} [room_id]
+ * @property {string} [event_id]
+ * @property {string} [user_id]
+ * @property {number} [since]
+ * @property {number} [until]
+ * @property {string} [reason]
+ * @property {boolean} [quarantine_media]
+ */
+
+/**
+ * @typedef {object} Counts
+ * @property {number} matched
+ * @property {number} redacted
+ * @property {number} soft_failed
+ * @property {number} skipped
+ * @property {number} failed
+ * @property {number} quarantined
+ */
+
+/** @typedef {Counts & {room_id: string, reason?: string, reason_code?: string, unseen?: string[]}} SweptRoom */
+
+/**
+ * @typedef {object} SweepStatus
+ * @property {string} id
+ * @property {"running" | "done" | "cancelled" | "failed"} state
+ * @property {string} entry
+ * @property {string} requester
+ * @property {boolean} watching
+ * @property {number} created_at
+ * @property {number} [finished_at]
+ * @property {string} [error]
+ * @property {SweptRoom[]} rooms
+ * @property {{user_id: string, matched: number}[]} [senders]
+ */
+
+/** @typedef {SweepRequest & SweepStatus & Counts} Sweep */
+
+/**
+ * @typedef {object} AuditEntry
+ * @property {number} at
+ * @property {string} entry
+ * @property {string} requester
+ * @property {"redacted" | "refused" | "failed"} outcome
+ * @property {string} [sweep_id]
+ * @property {string} [actor]
+ * @property {string} [room_id]
+ * @property {string} [event_id]
+ * @property {string} [sender]
+ * @property {string} [reason]
+ * @property {string} [code]
+ * @property {string} [detail]
+ */
+
+/** @typedef {{user_id: string, room_id: string, events: number, soft_failed: number, moderator: boolean}} BusySender */
+
+/**
+ * @typedef {object} Activity
+ * @property {number} since
+ * @property {number} until
+ * @property {number} bucket_ms
+ * @property {{events: number, soft_failed: number}[]} buckets
+ * @property {BusySender[]} senders
+ */
+
+const base = "/_redactd/v1";
+
+/**
+ * @param {AbortSignal} signal
+ * @returns {Promise<Me>}
+ */
+export function getMe(signal) {
+  return request("GET", `${base}/me`, { signal });
+}
+
+/**
+ * @param {number} minutes
+ * @param {AbortSignal} signal
+ * @returns {Promise<Activity>}
+ */
+export function getActivity(minutes, signal) {
+  return request("GET", `${base}/activity?minutes=${minutes}`, { signal });
+}
+
+/**
+ * @param {SweepRequest} sweep
+ * @param {AbortSignal} signal
+ * @returns {Promise<Sweep>}
+ */
+export function previewSweep(sweep, signal) {
+  return request("POST", `${base}/sweeps`, { body: { ...sweep, dry_run: true }, signal });
+}
+
+/**
+ * @param {SweepRequest} sweep
+ * @returns {Promise<Sweep>}
+ */
+export function startSweep(sweep) {
+  return request("POST", `${base}/sweeps`, { body: sweep });
+}
+
+/**
+ * @param {string} id
+ * @param {AbortSignal} signal
+ * @returns {Promise<Sweep>}
+ */
+export function getSweep(id, signal) {
+  return request("GET", base + path`/sweeps/${id}`, { signal });
+}
+
+/**
+ * @param {string} id
+ * @returns {Promise<Sweep>}
+ */
+export function cancelSweep(id) {
+  return request("DELETE", base + path`/sweeps/${id}`);
+}
+
+/**
+ * @param {Record<string, string>} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<{sweeps: Sweep[], next?: string}>}
+ */
+export function listSweeps(query, signal) {
+  return request("GET", `${base}/sweeps?${new URLSearchParams(query)}`, { signal });
+}
+
+/**
+ * @param {Record<string, string>} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<{entries: AuditEntry[], next?: string}>}
+ */
+export function listAudit(query, signal) {
+  return request("GET", `${base}/audit?${new URLSearchParams(query)}`, { signal });
+}

@@ -1,0 +1,80 @@
+// Choosing a sweep beside its live preview.
+
+import { previewSweep } from "../api/redactd.js";
+import { now } from "../clock.js";
+import { bansFor, sweepRequest } from "../plan.js";
+import { href } from "../routes.js";
+import { fill, h } from "../ui/dom.js";
+import { identifier, roomMention } from "../ui/names.js";
+import { empty, failure, loading } from "../ui/states.js";
+import { count } from "../words.js";
+import { choicesForm } from "./choices.js";
+import { confirmSweep } from "./confirm.js";
+import { previewReport } from "./preview.js";
+
+/** @import { Sweep, SweepRequest } from "../api/redactd.js" */
+
+/** @param {import("../routes.js").Visit} visit */
+export function cleanView({ params, me, signal }) {
+  const [room, event, user] = ["room", "event", "user"].map((name) => params.get(name) || undefined);
+  if (!room && (event || !user)) {
+    return h("div", { class: "card" }, h("h1", {}, "Clean up"), empty("This address is incomplete", h("a", { href: href("") }, "Start from a link or a user ID.")));
+  }
+  const target = { room, event, user };
+  const form = choicesForm(target, me, refresh);
+  const subject = h("p", { class: "quiet" });
+  const report = h("div", { class: "flow" });
+  const actions = h("div", { class: "actions" });
+  let previewing = new AbortController();
+
+  /** @param {string} [sender] */
+  function describeTarget(sender) {
+    const who = event ? ["A message", sender && " from ", sender && identifier(sender)] : [sender && identifier(sender)];
+    fill(subject, ...who, room && (event || sender) && " in ", room && roomMention(room));
+  }
+
+  async function refresh() {
+    previewing.abort();
+    previewing = new AbortController();
+    const current = previewing.signal;
+    // The buttons belong to one preview, so what is confirmed is always what was shown.
+    fill(actions);
+    let request;
+    try {
+      request = sweepRequest(target, form.choices(), now());
+    } catch (error) {
+      fill(report, empty("Choose a time range", /** @type {Error} */ (error).message));
+      return;
+    }
+    fill(report, loading("Counting. The first look at a long history can take a while…"));
+    try {
+      const preview = await previewSweep(request, current);
+      if (preview.user_id) describeTarget(preview.user_id);
+      fill(report, ...previewReport(request, preview));
+      offer(request, preview);
+    } catch (error) {
+      if (!current.aborted) fill(report, failure(error, refresh));
+    }
+  }
+
+  /**
+   * @param {SweepRequest} request
+   * @param {Sweep} preview
+   */
+  function offer(request, preview) {
+    const bans = bansFor(request, preview);
+    const confirm = (/** @type {typeof bans} */ chosen) => confirmSweep({ ...request, ...form.extras() }, preview, chosen, signal);
+    fill(actions,
+      preview.matched > 0 && h("button", { type: "button", class: "primary", click: () => confirm(undefined) }, `Redact ${count(preview.matched, "event")}`),
+      bans && bans.userId !== me.user_id && h("button", { type: "button", class: "danger", click: () => confirm(bans) }, "Ban and clean up"),
+    );
+  }
+
+  signal.addEventListener("abort", () => previewing.abort());
+  describeTarget(user);
+  void refresh();
+  return h("div", { class: "flow" },
+    h("div", {}, h("h1", {}, "Review the clean-up"), subject),
+    h("div", { class: "columns" }, form.element, h("section", { class: "card flow", "aria-label": "Preview" }, h("h2", {}, "Preview"), report), actions),
+  );
+}

@@ -1,0 +1,104 @@
+// Numbers, times and the API's codes in plain words.
+
+import { ApiError } from "./api/http.js";
+import { now } from "./clock.js";
+
+/**
+ * @param {number} n
+ * @param {string} noun
+ */
+export function count(n, noun) {
+  return `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
+}
+
+/** @param {number} ms */
+export function clockTime(ms) {
+  return new Date(ms).toLocaleTimeString([], { timeStyle: "short" });
+}
+
+/**
+ * The time, with the date unless that is today.
+ * @param {number} ms
+ */
+export function moment(ms) {
+  const date = new Date(ms);
+  if (date.toDateString() === new Date(now()).toDateString()) return clockTime(ms);
+  return date.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+}
+
+/** @param {{since?: number, until?: number}} range */
+export function timeRange({ since, until }) {
+  if (since && until) return `from ${moment(since)} to ${moment(until)}`;
+  if (since) return `since ${moment(since)}`;
+  return until ? `up to ${moment(until)}` : "";
+}
+
+/** @type {Record<string, string | undefined>} */
+const entries = {
+  api: "the console or command line",
+  msc4194: "a bot or client (MSC4194)",
+  msc3912: "a redaction with relations (MSC3912)",
+  msc4293: "a ban or kick (MSC4293)",
+  redact: "a single redaction",
+};
+
+/** @param {string} entry */
+export function entryName(entry) {
+  return entries[entry] ?? entry;
+}
+
+/** @type {Record<string, string | undefined>} */
+const refusals = {
+  INVALID_TARGET: "The request did not name something that can be redacted.",
+  REDACT_FORBIDDEN: "The requester may not redact this.",
+  REDACT_WINDOW_EXPIRED: "The event is older than this server's policy allows.",
+  UNKNOWN_MSGID: "No such event is known in that room.",
+};
+
+/** @param {string} code */
+export function refusalMeaning(code) {
+  return refusals[code] ?? code;
+}
+
+/** @type {Record<string, string | undefined>} */
+const remedies = {
+  no_one_can_act: "Ask a moderator of that room to sweep it, or invite redactd's bot and give it the power to redact.",
+  forbidden: "Ask someone who may redact in that room to sweep it.",
+  refused: "The audit log has the homeserver's answer for each event.",
+  parent_not_redacted: "Redact the message itself, then try again.",
+  interrupted: "Sweep again to take the rest.",
+};
+
+/** @param {string} [reasonCode] */
+export function remedy(reasonCode) {
+  return remedies[reasonCode ?? ""] ?? "";
+}
+
+/**
+ * Servers' messages do not all begin and end as a sentence does.
+ * @param {string} text
+ */
+export function sentence(text) {
+  return text.replace(/^(?!redactd)[a-z]/, (first) => first.toUpperCase()).replace(/[^.!?]$/, "$&.");
+}
+
+/**
+ * What went wrong, and what to do next.
+ * @param {unknown} error
+ */
+export function explain(error) {
+  if (error instanceof ApiError) return `${sentence(error.message)} ${advice(error)}`.trim();
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** @param {ApiError} error */
+function advice(error) {
+  if (error.status === 0) return "Check your connection and try again.";
+  if (error.status === 429) return `Try again in ${count(Math.ceil((error.retryAfterMs ?? 5000) / 1000), "second")}.`;
+  if (error.status >= 500) return "Try again. If it goes on, ask the server's admin to run “redactd doctor”.";
+  if (error.code === "UNKNOWN_MSGID") return "Check the link, or paste the sender's user ID instead.";
+  if (error.code === "REDACT_FORBIDDEN") return "Ask an admin of the room for the power to redact, or sign in as someone who has it.";
+  if (error.errcode === "M_GUEST_ACCESS_FORBIDDEN") return "Sign out, then sign in with a full account.";
+  if (error.status === 404 && !error.errcode) return "Ask the server's admin to check that the proxy routes this path.";
+  return "";
+}
