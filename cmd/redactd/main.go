@@ -13,6 +13,9 @@ import (
 
 type commands struct {
 	Init    initCmd    `cmd:"" help:"Write config.yaml and registration.yaml."`
+	Redact  redactCmd  `cmd:"" help:"Redact a message, a sender, an address or a raid, after a preview."`
+	Sweeps  sweepsCmd  `cmd:"" help:"List, follow and cancel sweeps."`
+	Audit   auditCmd   `cmd:"" help:"List or follow the log of redactions and refusals."`
 	Version versionCmd `cmd:"" help:"Print the version and the commit."`
 }
 

@@ -1,0 +1,70 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const timeLayout = "2006-01-02 15:04:05"
+
+var leadingDays = regexp.MustCompile(`^(\d{1,4})d`)
+
+// span is a range of time in milliseconds, where 0 leaves that end open.
+type span struct {
+	since, until int64
+}
+
+func parseSpan(since, until string, now time.Time) (s span, err error) {
+	if s.since, err = parseWhen(since, now); err != nil {
+		return span{}, fmt.Errorf("--since %w", err)
+	}
+	if s.until, err = parseWhen(until, now); err != nil {
+		return span{}, fmt.Errorf("--until %w", err)
+	}
+	if s.until != 0 && s.since > s.until {
+		return span{}, errors.New("--since is later than --until")
+	}
+	if s.since > now.UnixMilli() {
+		return span{}, errors.New("--since is in the future")
+	}
+	return s, nil
+}
+
+// parseWhen reads how long ago something was, or a date and time in now's zone.
+func parseWhen(text string, now time.Time) (int64, error) {
+	if text == "" {
+		return 0, nil
+	}
+	text = strings.TrimSpace(text)
+	if ago, ok := parseAgo(text); ok {
+		return max(1, now.Add(-ago).UnixMilli()), nil
+	}
+	layouts := []string{time.RFC3339, timeLayout, "2006-01-02T15:04:05", "2006-01-02 15:04", "2006-01-02T15:04", time.DateOnly}
+	for _, layout := range layouts {
+		if at, err := time.ParseInLocation(layout, text, now.Location()); err == nil {
+			return max(1, at.UnixMilli()), nil
+		}
+	}
+	return 0, fmt.Errorf("%q is neither an age like 90s, 2h or 7d nor a time like 2026-01-31T18:00", text)
+}
+
+func parseAgo(text string) (time.Duration, bool) {
+	var days time.Duration
+	if match := leadingDays.FindStringSubmatch(text); match != nil {
+		n, _ := strconv.Atoi(match[1])
+		days, text = time.Duration(n)*24*time.Hour, text[len(match[0]):]
+		if text == "" {
+			return days, true
+		}
+	}
+	rest, err := time.ParseDuration(text)
+	return days + rest, err == nil && rest >= 0 && days+rest >= 0
+}
+
+func formatTime(ms int64) string {
+	return time.UnixMilli(ms).Format(timeLayout)
+}
