@@ -88,7 +88,7 @@ func checkRegistrationToken(token string) error {
 func checkNamespaces(namespaces mautrixappservice.Namespaces) error {
 	for _, namespace := range slices.Concat(namespaces.UserIDs, namespaces.RoomIDs, namespaces.RoomAliases) {
 		if namespace.Regex == "" {
-			return errors.New("has an entry without a regex; put quotes around one that begins with !")
+			return errors.New("has an entry without a regex; one that begins with ! needs quotes")
 		}
 		if _, err := regexp.Compile(namespace.Regex); err != nil {
 			return fmt.Errorf("has a regex that redactd cannot use: %w", err)

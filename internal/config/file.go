@@ -46,7 +46,7 @@ func setFromNode(s setting, value *yaml.Node) error {
 	case !s.isList() && isText(value):
 		return s.set(value.Value)
 	case !s.isList():
-		return errors.New("must be one value; put quotes around one that begins with [, { or !")
+		return errors.New("must be one value; one that begins with [, { or ! needs quotes")
 	case value.Kind != yaml.SequenceNode:
 		return errors.New(`must be a list, such as ["one", "two"]`)
 	}

@@ -42,11 +42,11 @@ func Load(path string) (*Config, error) {
 	}
 	c.Normalize()
 	for _, problem := range c.Validate() {
-		origin, ok := l.origins[problem.Setting]
-		if !ok {
-			origin = path
+		if origin, ok := l.origins[problem.Setting]; ok {
+			l.report(origin, "%s %s", problem.Setting, problem.Cause)
+		} else {
+			l.report(path, "%s is not set, and %s", problem.Setting, problem.Cause)
 		}
-		l.report(origin, "%s %s", problem.Setting, problem.Cause)
 	}
 	if len(l.problems) > 0 {
 		return nil, errors.Join(l.problems...)

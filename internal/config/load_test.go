@@ -175,8 +175,8 @@ func TestMistakeNamesItsLineAndHoldsNoSecret(t *testing.T) {
 
 func TestEveryProblemIsReportedAtOnce(t *testing.T) {
 	_, err := load(t, "log:\n  level: loud\n")
-	require.ErrorContains(t, err, "config.yaml: homeserver.url must be")
-	require.ErrorContains(t, err, "config.yaml: homeserver.server_name must be")
+	require.ErrorContains(t, err, "config.yaml: homeserver.url is not set")
+	require.ErrorContains(t, err, "config.yaml: homeserver.server_name is not set")
 	require.ErrorContains(t, err, "config.yaml, line 2: log.level must be")
 }
 

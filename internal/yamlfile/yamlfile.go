@@ -74,11 +74,12 @@ func Resolve(node *yaml.Node) *yaml.Node {
 
 // Quote writes text as a YAML string on one line. Every escape that Go uses is YAML's too.
 func Quote(text string) string {
-	if quoted := strconv.Quote(text); !strings.Contains(text, `\`) || quoted != `"`+strings.ReplaceAll(text, `\`, `\\`)+`"` {
-		return quoted
+	printable := !strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) })
+	if printable && strings.Contains(text, `\`) {
+		// Single quotes keep a regular expression readable.
+		return "'" + strings.ReplaceAll(text, "'", "''") + "'"
 	}
-	// Single quotes keep a regular expression readable.
-	return "'" + strings.ReplaceAll(text, "'", "''") + "'"
+	return strconv.Quote(text)
 }
 
 // decode honours a byte-order mark. Without one, zero bytes give UTF-16 away, as the YAML spec says.
@@ -94,6 +95,8 @@ func decode(data []byte) (string, error) {
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text)), err
 }
 
+var noBreakAfterKey = regexp.MustCompile(`^[ -]*\w+:\x{a0}`)
+
 func characterProblem(line string) string {
 	indent := line[:len(line)-len(strings.TrimLeft(line, " \t\u00a0"))]
 	switch {
@@ -101,6 +104,10 @@ func characterProblem(line string) string {
 		return "this is neither UTF-8 nor UTF-16: save the file as UTF-8"
 	case strings.Contains(indent, "\u00a0"):
 		return "indented with a no-break space, as text copied from a web page can be: use ordinary spaces"
+	case noBreakAfterKey.MatchString(line):
+		return "a no-break space follows the colon, as in text copied from a web page: use an ordinary space"
+	case strings.HasPrefix(line, "```"):
+		return "this is a Markdown fence, not YAML: remove the line"
 	}
 	return ""
 }
@@ -109,7 +116,7 @@ var (
 	parserMessage = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 	needsQuotes   = regexp.MustCompile("^[^#\"']*(?::\\s|-\\s|[\\[,])\\s*[@*%`]")
 	lacksSpace    = regexp.MustCompile(`^\s*\w+:\S`)
-	tabIndented   = regexp.MustCompile(`^ *\t`)
+	tabIndented   = regexp.MustCompile(`^ *\t\s*[^\s#]`)
 )
 
 // syntaxError looks for the usual slips itself, because the parser's words for them help nobody

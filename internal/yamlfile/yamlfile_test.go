@@ -62,6 +62,8 @@ func TestFileOfCommentsIsAnEmptyMapping(t *testing.T) {
 func TestSlipsAreNamedWithoutQuotingTheFile(t *testing.T) {
 	for text, want := range map[string]string{
 		"a: 1\nb: SECRET\xe9\n":            "line 2: this is neither UTF-8 nor UTF-16",
+		"a:\u00a0SECRET\n":                 "line 1: a no-break space follows the colon",
+		"```yaml\na: SECRET\n```\n":        "line 1: this is a Markdown fence",
 		"a:\n\tb: SECRET\n":                "line 2: indented with a tab",
 		"a:\n\u00a0\u00a0b: SECRET\n":      "line 2: indented with a no-break space",
 		"a:\n  b: [@SECRET:example.com]\n": "line 2: a value that begins with @",
