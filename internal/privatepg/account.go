@@ -14,9 +14,13 @@ import (
 // accountFor decides who runs the Postgres in home, and hands the folder to them.
 // It returns nil for redactd's own user. Postgres refuses to run as root.
 func accountFor(home string) (*syscall.Credential, error) {
-	info, err := os.Stat(home)
+	info, err := os.Lstat(home)
 	if err != nil {
 		return nil, err
+	}
+	if !info.IsDir() {
+		// Root would give away whatever the link points to.
+		return nil, fmt.Errorf("%s must be a folder, not a link: link or move the whole data folder instead", home)
 	}
 	owner := ownerOf(info)
 	switch self := os.Geteuid(); {

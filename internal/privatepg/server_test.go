@@ -246,3 +246,14 @@ func TestFailedStartQuotesPostgresAndFreesTheFolder(t *testing.T) {
 	require.NoError(t, os.WriteFile(settings, nil, 0o600))
 	start(t, dir)
 }
+
+func TestLinkInPlaceOfThePostgresFolderIsRefused(t *testing.T) {
+	t.Parallel()
+	dir, elsewhere := t.TempDir(), t.TempDir()
+	require.NoError(t, os.Symlink(elsewhere, homeIn(dir)))
+	_, err := Start(t.Context(), dir)
+	require.ErrorContains(t, err, "must be a folder, not a link")
+	entries, err := os.ReadDir(elsewhere)
+	require.NoError(t, err)
+	assert.Empty(t, entries)
+}
