@@ -31,6 +31,7 @@ contents:
   - src: /var/lib/redactd
     dst: /etc/redactd/data
     type: symlink
+    file_info: {mode: 0777}
 scripts:
   postinstall: packaging/deb/postinst.sh
   preremove: packaging/deb/prerm.sh
