@@ -1,7 +1,7 @@
 import js from "@eslint/js";
 import globals from "globals";
 
-const page = "internal/console/web/**";
+const inBrowser = ["internal/console/web/**/*.js", "e2e/compat/testdata/page-faults.js"];
 
 // Names and reasons are written by spammers. The page's policy blocks these at run time, in browsers
 // that have Trusted Types; this blocks them everywhere.
@@ -21,9 +21,9 @@ export default [
       "prefer-const": "error",
     },
   },
-  { ignores: [page], languageOptions: { globals: globals.node } },
+  { ignores: inBrowser, languageOptions: { globals: globals.node } },
   {
-    files: [`${page}/*.js`],
+    files: inBrowser,
     languageOptions: { globals: globals.browser },
     rules: {
       "no-console": "error",

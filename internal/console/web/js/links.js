@@ -16,8 +16,8 @@ const uriSigils = new Map([["u", "@"], ["r", "#"], ["roomid", "!"]]);
 export function parseTarget(pasted) {
   const text = pasted.trim().replace(/^<(.*)>$/, "$1");
   const [id, event] = split(text);
-  if (/^@[^:]*:\S+$/.test(id) && !event) return { user: id };
-  if (/^(!\S+|#[^:]+:\S+)$/.test(id)) {
+  if (/^@[^:]*:[^\s/]+$/.test(id) && !event) return { user: id };
+  if (/^(![^\s:]+|[!#][^:]+:[^\s/]+)$/.test(id)) {
     if (!event) return { room: id };
     if (/^\$\S+$/.test(event)) return { room: id, event };
   }
@@ -31,7 +31,7 @@ export function parseTarget(pasted) {
  * @returns {string[]} The user or room, then the event if there is one.
  */
 function split(text) {
-  const uri = /^matrix:(\w+)\/([^/?#]+)(?:\/e\/([^?#]+))?(?:[?#].*)?$/i.exec(text);
+  const uri = /^matrix:(\w+)\/([^/?#]+)(?:\/e(?:vent)?\/([^?#]+))?(?:[?#].*)?$/i.exec(text);
   if (uri) {
     const sigil = uriSigils.get(uri[1].toLowerCase());
     return sigil ? [sigil + decode(uri[2]), uri[3] && `$${decode(uri[3])}`] : [""];
