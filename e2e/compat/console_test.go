@@ -152,7 +152,7 @@ func TestConsoleBansAUserIDInEachModeratedRoomAndReportsARefusedBan(t *testing.T
 	b.see("5 events to redact", "Lobby "+s.room.String()+" 3 events", "Annex "+annex.String()+" 2 events")
 	assert.NotContains(t, b.text(), private.String())
 	b.click("Ban and clean up")
-	b.see("is banned from 2 rooms")
+	b.see("will be banned from 2 rooms")
 	b.click("Ban and redact")
 	b.see("is banned from Lobby", "Not banned from Annex", "Finished", "Redacted 5")
 

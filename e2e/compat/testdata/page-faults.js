@@ -21,7 +21,7 @@ for (const element of document.body.querySelectorAll(":not(svg *)")) {
   if (!element.checkVisibility()) continue;
   const name = `<${element.localName}> ${element.textContent.slice(0, 30)}`;
   const box = element.getBoundingClientRect();
-  if (box.right > root.clientWidth + 1) faults.push(`${name} runs off the screen`);
+  if (box.left < 0 || box.right > root.clientWidth + 1) faults.push(`${name} runs off the screen`);
   if (element.matches("input, select") && element.labels.length === 0) faults.push(`${name} has no label`);
   if (element.matches("main button, dialog button, .choice, a.row, nav a") && matchMedia("(pointer: coarse)").matches && box.height < 44) {
     faults.push(`${name} is ${box.height}px tall under a thumb`);

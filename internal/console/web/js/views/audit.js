@@ -47,8 +47,8 @@ export function auditView({ params, me, signal }) {
 function filterForm(filter) {
   const link = filter.event_id && `https://matrix.to/#/${[filter.room_id ?? "", filter.event_id].map(encodeURIComponent).join("/")}`;
   const place = exactInput({ name: "place", value: link ?? filter.room_id, placeholder: "#room:example.org" });
-  const sender = exactInput({ name: "sender", value: filter.sender, placeholder: "@spammer:example.org" });
-  const requester = exactInput({ name: "requester", value: filter.requester, placeholder: "@moderator:example.org" });
+  const sender = exactInput({ name: "sender", value: filter.sender, placeholder: "@name:example.org" });
+  const requester = exactInput({ name: "requester", value: filter.requester, placeholder: "@name:example.org" });
   const outcome = h("select", { name: "outcome" },
     h("option", { value: "" }, "Any"),
     ...Object.entries(outcomes).map(([value, { label }]) => h("option", { value, selected: value === filter.outcome }, label)),

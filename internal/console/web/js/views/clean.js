@@ -38,12 +38,13 @@ export function cleanView({ params, me, signal }) {
     previewing = new AbortController();
     const current = previewing.signal;
     // The buttons belong to one preview, so what is confirmed is always what was shown.
-    fill(actions);
+    fill(actions, unavailable("Counting…"));
     let request;
     try {
       request = sweepRequest(target, form.choices(), now());
     } catch (error) {
       fill(report, empty("Choose a time range", /** @type {Error} */ (error).message));
+      fill(actions, unavailable("Choose a time range"));
       return;
     }
     fill(report, loading("Counting. The first look at a long history can take a while…"));
@@ -53,7 +54,10 @@ export function cleanView({ params, me, signal }) {
       fill(report, ...previewReport(request, preview));
       offer(request, preview);
     } catch (error) {
-      if (!current.aborted) fill(report, failure(error, refresh));
+      if (current.aborted) return;
+      fill(report, failure(error, refresh));
+      fill(actions);
+      report.scrollIntoView({ block: "nearest" });
     }
   }
 
@@ -65,7 +69,9 @@ export function cleanView({ params, me, signal }) {
     const bans = bansFor(request, preview);
     const confirm = (/** @type {typeof bans} */ chosen) => confirmSweep({ ...request, ...form.extras() }, preview, chosen, signal);
     fill(actions,
-      preview.matched > 0 && h("button", { type: "button", class: "primary", click: () => confirm(undefined) }, `Redact ${count(preview.matched, "event")}`),
+      preview.matched === 0
+        ? unavailable("Nothing to redact")
+        : h("button", { type: "button", class: "primary", click: () => confirm(undefined) }, `Redact ${count(preview.matched, "event")}`),
       bans && bans.userId !== me.user_id && h("button", { type: "button", class: "danger", click: () => confirm(bans) }, "Ban and clean up"),
     );
   }
@@ -77,4 +83,12 @@ export function cleanView({ params, me, signal }) {
     h("div", {}, h("h1", {}, "Review the clean-up"), subject),
     h("div", { class: "columns" }, form.element, h("section", { class: "card flow", "aria-label": "Preview" }, h("h2", {}, "Preview"), report), actions),
   );
+}
+
+/**
+ * On a phone the preview is below the fold, so the button's place says why there is no button.
+ * @param {string} why
+ */
+function unavailable(why) {
+  return h("button", { type: "button", disabled: true }, why);
 }
