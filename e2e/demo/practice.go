@@ -1,0 +1,30 @@
+package main
+
+import (
+	"fmt"
+
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/testserver"
+)
+
+// preparePractice floods a room, leaves it that way, and says how to clear it by hand.
+func (d *demo) preparePractice() {
+	fmt.Println("\nYour turn: the room \"Practice\" is still flooded")
+	banned, active := d.RemoteUser("spammer"), d.User("spammer")
+	room, _ := d.openRoom("Practice", banned, active)
+	local, remote := active.Flood(room, 30), d.flood(room, banned, 15)
+	softFailed := d.SoftFail(room,
+		func() { d.moderator.Ban(room, banned.ID) },
+		func() []id.EventID { return banned.Flood(room, 5) })
+	d.awaitIndexed(room, banned, len(remote)+len(softFailed))
+
+	fmt.Printf("  %s sent %d messages, and is still in the room.\n", active.ID, len(local))
+	fmt.Printf("  %s is banned, and sent %d, of which %d soft-failed.\n\n", banned.ID, len(remote)+len(softFailed), len(softFailed))
+	fmt.Printf("  Console   %s/_redactd/\n", d.redactd.URL)
+	fmt.Printf("  User      %s\n", d.moderator.ID)
+	fmt.Printf("  Password  %s\n", d.moderator.Password)
+	fmt.Printf("  Token     %s\n\n", d.moderator.Token)
+	fmt.Printf("  curl -X POST -H 'Authorization: Bearer %s' -d '{\"reason\": \"spam\"}' '%s%s?limit=100'\n",
+		d.moderator.Token, d.redactd.URL, testserver.Path("/_matrix/client/v1/rooms/%s/redact/user/%s", room, banned.ID))
+}
