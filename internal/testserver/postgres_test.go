@@ -1,6 +1,7 @@
 package testserver
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
@@ -32,12 +33,12 @@ func TestDatabasesAreSeparateAndSurviveACrash(t *testing.T) {
 	require.NoError(t, execute(t, first, "TABLE kept"))
 }
 
-func TestRunReportsAFatalErrorAfterCleaningUp(t *testing.T) {
+func TestScopeStopsAtAFatalErrorAndStillCleansUp(t *testing.T) {
 	var s scope
 	cleaned := false
 	s.do(func(t T) {
 		t.Cleanup(func() { cleaned = true })
-		t.Fatalf("no %s", "server")
+		check(t, errors.New("no server"))
 		t.Errorf("went on")
 	})
 	s.close()
