@@ -1,0 +1,84 @@
+package e2e
+
+import (
+	"crypto/rand"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"redactd/internal/testserver"
+)
+
+// uploadFile uploads content that is unique, because Synapse quarantines by hash too.
+func uploadFile(user *testserver.User) string {
+	reply := user.WithHeader("Content-Type", "text/plain").Must(http.MethodPost, "/_matrix/media/v3/upload", rand.Text())
+	return reply.Get("content_uri").Str
+}
+
+func (s *scene) downloadStatus(uri string) int {
+	return s.moderator.Do(http.MethodGet, "/_matrix/client/v1/media/download/"+strings.TrimPrefix(uri, "mxc://"), nil).Status
+}
+
+func (s *scene) sendImage(content object) {
+	s.t.Helper()
+	s.landed(s.spammer.SendEvent(s.room, "m.room.message", plus(content, object{"msgtype": "m.image", "body": rand.Text()})))
+}
+
+func TestQuarantineTakesTheSpammersUploadsOnlyWhenAsked(t *testing.T) {
+	s := emptyScene(t)
+	operator := s.installWithOperator(s.WithAdminToken())
+	avatar := uploadFile(s.open(nil).member("bystander"))
+	unasked, image, thumbnail := uploadFile(s.spammer), uploadFile(s.spammer), uploadFile(s.spammer)
+
+	s.sendImage(object{"url": unasked})
+	s.sendImage(object{"url": avatar})
+	requireDone(t, s.runSweep(operator, s.spammerHere()), tally{Matched: 2, Redacted: 2})
+
+	s.sendImage(object{"url": image, "info": object{"thumbnail_url": thumbnail}})
+	s.sendImage(object{"url": image})
+	s.sendImage(object{"url": avatar})
+	s.sendImage(object{"url": "mxc://../../nonsense"})
+	request := plus(s.spammerHere(), object{"quarantine_media": true})
+	requireRefusal(t, s.postSweep(s.moderator, request), "REDACT_FORBIDDEN")
+	s.previewSweep(operator, request)
+	require.Empty(t, s.Proxy.Requests(testserver.PathHas("/quarantine")))
+
+	requireDone(t, s.runSweep(operator, request), tally{Matched: 4, Redacted: 4, Quarantined: 2})
+	for uri, status := range map[string]int{image: 404, thumbnail: 404, avatar: 200, unasked: 200} {
+		require.Equal(t, status, s.downloadStatus(uri), uri)
+	}
+	for _, request := range s.Proxy.Requests(testserver.PathHas("/_synapse/admin")) {
+		require.Equal(t, s.Home.AdminToken, request.Token())
+	}
+}
+
+func TestQuarantineSparesWhatARemoteSpammerBorrowed(t *testing.T) {
+	s := emptyScene(t)
+	operator := s.installWithOperator(s.WithAdminToken())
+	s.moderator = operator
+	s.openFederated(nil)
+	own, avatar, local := uploadFile(s.spammer), uploadFile(s.bystander), uploadFile(operator)
+	s.landed(s.bystander.SetState(s.room, "m.room.member", s.bystander.ID.String(), object{"membership": "join", "avatar_url": avatar}))
+	for _, uri := range []string{own, avatar, local} {
+		s.sendImage(object{"url": uri})
+		require.Equal(t, http.StatusOK, s.downloadStatus(uri))
+	}
+
+	report := s.runSweep(operator, plus(s.spammerHere(), object{"quarantine_media": true}))
+	requireDone(t, report, tally{Matched: 3, Redacted: 3, Quarantined: 1})
+	for uri, status := range map[string]int{own: 404, avatar: 200, local: 200} {
+		require.Equal(t, status, s.downloadStatus(uri), uri)
+	}
+}
+
+func TestQuarantineWithoutAnAdminTokenIsRefusedBeforeAnythingIsRedacted(t *testing.T) {
+	s, operator := newOperatorScene(t)
+	spam := s.flood(1)
+
+	refusal := s.postSweep(operator, plus(s.spammerHere(), object{"quarantine_media": true}))
+	require.Contains(t, []int{400, 403}, refusal.Status, "%s", refusal)
+	require.Contains(t, refusal.Get("error").Str, "admin_token")
+	s.requireUntouched(spam...)
+}
