@@ -1,0 +1,200 @@
+// Package facts reduces a Matrix event to who sent it and how it relates to others, leaving out what was said.
+package facts
+
+import (
+	"strings"
+
+	"github.com/tidwall/gjson"
+	"maunium.net/go/mautrix/id"
+)
+
+// Event types, relation types and memberships that the rules name.
+const (
+	TypeMember    = "m.room.member"
+	TypeRedaction = "m.room.redaction"
+	TypeEncrypted = "m.room.encrypted"
+
+	RelEdit       = "m.replace"
+	RelThread     = "m.thread"
+	RelAnnotation = "m.annotation"
+
+	Join   = "join"
+	Leave  = "leave"
+	Ban    = "ban"
+	Invite = "invite"
+)
+
+// The two spellings of MSC4293's flag.
+const (
+	FlagUnstable = "org.matrix.msc4293.redact_events"
+	FlagStable   = "redact_events"
+)
+
+// MaxID is the longest ID that is indexed, in bytes. The spec allows 255; three of these fit one Postgres index entry.
+const MaxID = 800
+
+// Event is what redactd knows about one event.
+type Event struct {
+	ID       id.EventID
+	RoomID   id.RoomID
+	Sender   id.UserID
+	Type     string
+	StateKey *string
+
+	SoftFailed bool
+	// Redacted is set by a real redaction only. An event that MSC4293 hides in place still needs one.
+	Redacted bool
+	// HasText says that a member event or redaction carries a name, avatar or reason.
+	HasText bool
+
+	Membership     string
+	PrevMembership string
+	// Replaces is the member event that this one followed, where the homeserver says.
+	Replaces id.EventID
+	// Vouched marks a restricted join, which names the user who authorised it.
+	Vouched bool
+
+	RelType   string
+	RelatesTo id.EventID
+	// RelComplete says that an edit has its new content, or an annotation its key.
+	RelComplete bool
+
+	Redacts id.EventID
+
+	// The rest is never stored in the index.
+
+	// Timestamp is the time that the sender's server claims.
+	Timestamp int64
+	// Hidden says that the event is shown stripped, although it has no real redaction.
+	Hidden bool
+	// Flag is MSC4293's flag, or nil where it is absent or no boolean.
+	Flag *bool
+	// Reason is a member event's reason.
+	Reason string
+}
+
+// IsMember reports whether e is a member state event.
+func (e *Event) IsMember() bool { return e.Type == TypeMember && e.StateKey != nil }
+
+// Target is the user whom a member event is about.
+func (e *Event) Target() id.UserID {
+	if !e.IsMember() {
+		return ""
+	}
+	return id.UserID(*e.StateKey)
+}
+
+// Parse reads an event in the client format. A field of the wrong type counts as absent, so
+// that only an event with no ID, room or sender is unusable. Room stands in for a missing room_id.
+func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
+	top := Fields(raw)
+	content, unsigned := Fields(top["content"]), Fields(top["unsigned"])
+	e := Event{
+		ID:         id.EventID(identifier(top["event_id"])),
+		RoomID:     id.RoomID(identifier(top["room_id"])),
+		Sender:     id.UserID(identifier(top["sender"])),
+		Type:       label(top["type"]),
+		SoftFailed: isSoftFailed(unsigned),
+	}
+	if !top["room_id"].Exists() {
+		e.RoomID = room
+	}
+	if ts := top["origin_server_ts"]; ts.Type == gjson.Number {
+		e.Timestamp = int64(min(max(ts.Num, 0), 1<<53))
+	}
+	if key := top["state_key"]; key.Type == gjson.String {
+		e.StateKey = new(label(key))
+	}
+	e.readRelation(content)
+	switch {
+	case e.IsMember():
+		e.readMember(content, unsigned, top["prev_content"])
+	case e.Type == TypeRedaction:
+		e.HasText = hasText(content["reason"])
+		e.Redacts = redacts(top["redacts"], content["redacts"])
+	}
+	if because := Fields(unsigned["redacted_because"]); len(because) > 0 {
+		// Other servers may never have applied a soft-failed redaction.
+		e.Redacted = because["type"].Str == TypeRedaction && !isSoftFailed(Fields(because["unsigned"]))
+		// Whatever a hidden event carried can no longer be seen here, but other servers still show it.
+		e.Hidden = !e.Redacted
+		e.HasText = e.HasText || e.Hidden
+	}
+	return e, e.ID != "" && e.RoomID != "" && e.Sender != ""
+}
+
+func (e *Event) readRelation(content map[string]gjson.Result) {
+	relation := Fields(content["m.relates_to"])
+	relType, parent := label(relation["rel_type"]), identifier(relation["event_id"])
+	if relType == "" || parent == "" {
+		return
+	}
+	e.RelType, e.RelatesTo = relType, id.EventID(parent)
+	switch relType {
+	case RelEdit:
+		e.RelComplete = content["m.new_content"].IsObject()
+	case RelAnnotation:
+		e.RelComplete = relation["key"].Type == gjson.String
+	}
+}
+
+func (e *Event) readMember(content, unsigned map[string]gjson.Result, legacyPrev gjson.Result) {
+	e.Membership = membership(content["membership"])
+	prev := unsigned["prev_content"]
+	if !prev.Exists() {
+		prev = legacyPrev
+	}
+	e.PrevMembership = membership(Fields(prev)["membership"])
+	e.Replaces = id.EventID(identifier(unsigned["replaces_state"]))
+	e.HasText = hasText(content["displayname"]) || hasText(content["avatar_url"]) || hasText(content["reason"])
+	e.Vouched = content["join_authorised_via_users_server"].Exists()
+	e.Reason = Storable(content["reason"].Str)
+	for _, key := range []string{FlagUnstable, FlagStable} {
+		if flag := content[key]; flag.IsBool() && (e.Flag == nil || flag.Bool()) {
+			e.Flag = new(flag.Bool())
+		}
+	}
+}
+
+// redacts names a redaction's target. Which field counts depends on the room's version, so
+// two that disagree name nothing: a repeated redaction is better than spam taken for gone.
+func redacts(top, inContent gjson.Result) id.EventID {
+	a, b := identifier(top), identifier(inContent)
+	if a != "" && b != "" && a != b {
+		return ""
+	}
+	return id.EventID(max(a, b))
+}
+
+func isSoftFailed(unsigned map[string]gjson.Result) bool {
+	return unsigned["io.element.synapse.soft_failed"].Type == gjson.True
+}
+
+func hasText(value gjson.Result) bool {
+	return value.Type != gjson.Null && value.Raw != `""`
+}
+
+func membership(value gjson.Result) string {
+	switch value.Str {
+	case Join, Leave, Ban, Invite, "knock":
+		return strings.Clone(value.Str)
+	}
+	return ""
+}
+
+func identifier(value gjson.Result) string {
+	if text := Storable(value.Str); len(text) <= MaxID {
+		return text
+	}
+	return ""
+}
+
+func label(value gjson.Result) string {
+	text := Storable(value.Str)
+	return strings.ToValidUTF8(text[:min(len(text), MaxID)], "")
+}
+
+// Storable replaces what Postgres cannot hold as text. The result is a copy, so it keeps no larger buffer alive.
+func Storable(text string) string {
+	return strings.Clone(strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "\uFFFD"))
+}

@@ -1,0 +1,86 @@
+package store
+
+import (
+	"context"
+
+	"maunium.net/go/mautrix/id"
+)
+
+// Counts are a sweep's figures. Matched is what there is to redact; it leaves out Skipped, which stays by rule.
+type Counts struct {
+	Matched, Redacted, SoftFailed, Skipped, Failed, Quarantined int
+}
+
+// Add adds other to c.
+func (c *Counts) Add(other Counts) {
+	c.Matched += other.Matched
+	c.Redacted += other.Redacted
+	c.SoftFailed += other.SoftFailed
+	c.Skipped += other.Skipped
+	c.Failed += other.Failed
+	c.Quarantined += other.Quarantined
+}
+
+// Report is a sweep's progress in one room.
+type Report struct {
+	sweep  int64
+	RoomID id.RoomID
+	Counts
+	// LeftCode and LeftReason say why something was left, for programs and for people.
+	LeftCode, LeftReason string
+	// Unseen says what could not be looked at.
+	Unseen []string
+	// CeilingAt keeps a resumed sweep off events that are newer than its first look at the room.
+	CeilingAt int64
+	// FloorPos is where a stay begins. It is set once Finished is.
+	FloorPos int64
+	// Finished says that the room's history has been dealt with, so that only late events remain.
+	Finished bool
+}
+
+// Total adds up a sweep's rooms.
+func (s *Sweep) Total() Counts {
+	var total Counts
+	for i := range s.Rooms {
+		total.Add(s.Rooms[i].Counts)
+	}
+	return total
+}
+
+func (s *Store) attachReports(ctx context.Context, sweeps []Sweep) error {
+	byID := make(map[int64]*Sweep, len(sweeps))
+	ids := make([]int64, len(sweeps))
+	for i := range sweeps {
+		ids[i], byID[sweeps[i].ID] = sweeps[i].ID, &sweeps[i]
+	}
+	reports, err := list(ctx, s.pool, func(r *Report) []any {
+		return []any{
+			&r.sweep, &r.RoomID, &r.Matched, &r.Redacted, &r.SoftFailed, &r.Skipped, &r.Failed, &r.Quarantined,
+			&r.LeftCode, &r.LeftReason, &r.Unseen, &r.CeilingAt, &r.FloorPos, &r.Finished,
+		}
+	}, `SELECT sweep_id, room_id, matched, redacted, soft_failed, skipped, failed, quarantined,
+			left_code, left_reason, unseen, ceiling_at, floor_pos, finished
+		FROM sweep_rooms WHERE sweep_id = ANY($1) ORDER BY matched DESC, room_id`, ids)
+	for _, report := range reports {
+		byID[report.sweep].Rooms = append(byID[report.sweep].Rooms, report)
+	}
+	return err
+}
+
+// SaveReport stores a room's report. Redactions and quarantines are counted as they happen, so those
+// figures are not taken from r: it is told Redacted instead. Matched follows from how many events remain.
+func (s *Store) SaveReport(ctx context.Context, sweep int64, r *Report, remaining int) error {
+	return s.pool.QueryRow(ctx, `
+		INSERT INTO sweep_rooms AS r (sweep_id, room_id, matched, skipped, failed, left_code, left_reason, unseen, ceiling_at, floor_pos, finished)
+		VALUES ($1, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11)
+		ON CONFLICT (sweep_id, room_id) DO UPDATE SET matched = r.redacted + $3 + $5, skipped = $4, failed = $5,
+			left_code = $6, left_reason = $7, unseen = $8, ceiling_at = $9, floor_pos = $10, finished = $11
+		RETURNING redacted`,
+		sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished).Scan(&r.Redacted)
+}
+
+// CountQuarantined adds one file to a room's report.
+func (s *Store) CountQuarantined(ctx context.Context, sweep int64, room id.RoomID) error {
+	_, err := s.pool.Exec(ctx, `UPDATE sweep_rooms SET quarantined = quarantined + 1 WHERE sweep_id = $1 AND room_id = $2`, sweep, room)
+	return err
+}

@@ -1,0 +1,150 @@
+// Package store keeps all of redactd's state in Postgres, and holds all of its SQL.
+// Times are Unix milliseconds.
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+
+	"redactd/migrations"
+)
+
+const defaultPoolSize = 12
+
+// Store is a migrated database.
+type Store struct {
+	pool *pgxpool.Pool
+	// jobs only inserts. Work starts the client that runs them.
+	jobs *river.Client[pgx.Tx]
+}
+
+// Open connects to the database and migrates it.
+func Open(ctx context.Context, url string) (*Store, error) {
+	pool, err := connect(ctx, url)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{pool: pool}
+	if err = migrations.Apply(ctx, pool); err == nil {
+		s.jobs, err = river.NewClient(riverpgxv5.New(pool), jobConfig())
+	}
+	if err != nil {
+		pool.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// Check connects to the database and checks that this release can use it. It changes nothing.
+func Check(ctx context.Context, url string) error {
+	pool, err := connect(ctx, url)
+	if err != nil {
+		return err
+	}
+	defer pool.Close()
+	return migrations.Check(ctx, pool)
+}
+
+func connect(ctx context.Context, url string) (*pgxpool.Pool, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// The parser's message can quote the password.
+		return nil, errors.New("database.url is not a Postgres connection string such as postgres://user:password@host/database")
+	}
+	if !strings.Contains(url, "pool_max_conns") {
+		config.MaxConns = defaultPoolSize
+	}
+	if config.ConnConfig.ConnectTimeout == 0 {
+		config.ConnConfig.ConnectTimeout = 10 * time.Second
+	}
+	pool, err := pgxpool.NewWithConfig(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if err := pool.Ping(ctx); err != nil {
+		pool.Close()
+		return nil, fmt.Errorf("connect to Postgres: %w", err)
+	}
+	return pool, nil
+}
+
+// Close ends all connections.
+func (s *Store) Close() { s.pool.Close() }
+
+// Ping checks that the database answers.
+func (s *Store) Ping(ctx context.Context) error { return s.pool.Ping(ctx) }
+
+type querier interface {
+	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
+}
+
+// list runs a query and scans each row into the places that fields names.
+func list[T any](ctx context.Context, db querier, fields func(*T) []any, sql string, args ...any) ([]T, error) {
+	rows, err := db.Query(ctx, sql, args...)
+	if err != nil {
+		return nil, err
+	}
+	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (T, error) {
+		var item T
+		err := row.Scan(fields(&item)...)
+		return item, err
+	})
+}
+
+// first is list for at most one row. It returns nil if there is none.
+func first[T any](ctx context.Context, db querier, fields func(*T) []any, sql string, args ...any) (*T, error) {
+	items, err := list(ctx, db, fields, sql, args...)
+	if len(items) == 0 {
+		return nil, err
+	}
+	return &items[0], err
+}
+
+func single[T any](value *T) []any { return []any{value} }
+
+// conditions builds a WHERE clause from constant SQL. Values only ever travel as arguments.
+type conditions struct {
+	clauses []string
+	args    []any
+}
+
+// add appends a clause in which each ? stands for the next value.
+func (c *conditions) add(clause string, values ...any) {
+	for _, value := range values {
+		c.args = append(c.args, value)
+		clause = strings.Replace(clause, "?", fmt.Sprintf("$%d", len(c.args)), 1)
+	}
+	c.clauses = append(c.clauses, clause)
+}
+
+// addIfSet appends a clause unless its value is zero.
+func addIfSet[T comparable](c *conditions, clause string, value T) {
+	if value != *new(T) {
+		c.add(clause, value)
+	}
+}
+
+func (c *conditions) where() string {
+	if len(c.clauses) == 0 {
+		return ""
+	}
+	return " WHERE " + strings.Join(c.clauses, " AND ")
+}
+
+// orEmpty keeps a nil slice from becoming NULL.
+func orEmpty[T any](items []T) []T {
+	if items == nil {
+		return []T{}
+	}
+	return items
+}
+
+func now() int64 { return time.Now().UnixMilli() }

@@ -1,0 +1,174 @@
+package store
+
+import (
+	"context"
+	"fmt"
+
+	"maunium.net/go/mautrix/id"
+)
+
+// State is where a sweep stands.
+type State string
+
+// The states of a sweep. One that is done runs again when its watch wakes it.
+const (
+	Running   State = "running"
+	Done      State = "done"
+	Cancelled State = "cancelled"
+	Failed    State = "failed"
+)
+
+// Sweep is a selector, who asked for it and why, and how far it has come.
+type Sweep struct {
+	ID int64
+	// Cause names the ban or request behind the sweep. A second sweep with the same cause is not made.
+	Cause            string
+	Entry, By, Scope string
+	Requester        id.UserID
+	RoomID           id.RoomID
+	UserID           id.UserID
+	// EventID is the named event, the parent, or the ban.
+	EventID      id.EventID
+	Since, Until int64
+	RelTypes     []string
+	// AnchorPos and AnchorAt place a ban. For relations, AnchorAt is how far back history must be read, if at all.
+	AnchorPos, AnchorAt int64
+	Reason              string
+	Quarantine          bool
+
+	State                 State
+	Error                 string
+	CreatedAt, FinishedAt int64
+	// Wakes counts how often the watch has fired.
+	Wakes    int64
+	Watching bool
+	Rooms    []Report
+}
+
+const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.user_id, s.event_id, s.since_at, s.until_at, s.rel_types,
+	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.state, s.error, s.created_at, s.finished_at, s.wakes,
+	EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000)`
+
+func sweepFields(s *Sweep) []any {
+	return []any{
+		&s.ID, &s.Entry, &s.By, &s.Scope, &s.Requester, &s.RoomID, &s.UserID, &s.EventID, &s.Since, &s.Until, &s.RelTypes,
+		&s.AnchorPos, &s.AnchorAt, &s.Reason, &s.Quarantine, &s.State, &s.Error, &s.CreatedAt, &s.FinishedAt, &s.Wakes, &s.Watching,
+	}
+}
+
+// Create stores a running sweep and sets its ID, which stays 0 if its cause is already known.
+// It is leased to run, or queued if run is 0.
+func (w *Writer) Create(ctx context.Context, s *Sweep, run int64) error {
+	s.State, s.CreatedAt = Running, now()
+	created, err := first(ctx, w.tx, single[int64], `
+		INSERT INTO sweeps (cause, entry, by, scope, requester, room_id, user_id, event_id, since_at, until_at, rel_types,
+			anchor_pos, anchor_at, reason, quarantine, created_at, run, lease_until)
+		VALUES (nullif($1, ''), $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, `+leaseEnd+`)
+		ON CONFLICT (cause) DO NOTHING RETURNING id`,
+		s.Cause, s.Entry, s.By, s.Scope, s.Requester, s.RoomID, s.UserID, s.EventID, s.Since, s.Until, orEmpty(s.RelTypes),
+		s.AnchorPos, s.AnchorAt, s.Reason, s.Quarantine, s.CreatedAt, run)
+	if created == nil {
+		return err
+	}
+	s.ID = *created
+	if run == 0 {
+		w.queued = append(w.queued, s.ID)
+	}
+	return nil
+}
+
+// RunningFor counts the running sweeps that a user asked for through one of the entries.
+func (w *Writer) RunningFor(ctx context.Context, requester id.UserID, entries ...string) (int, error) {
+	var count int
+	err := w.tx.QueryRow(ctx, `SELECT count(*) FROM sweeps WHERE state = 'running' AND requester = $1 AND entry = ANY($2)`, requester, entries).Scan(&count)
+	return count, err
+}
+
+// Discard removes a sweep that has done nothing.
+func (s *Store) Discard(ctx context.Context, sweep int64) error {
+	_, err := s.pool.Exec(ctx, `DELETE FROM sweeps WHERE id = $1`, sweep)
+	return err
+}
+
+// ForgetCause lets a repeat of the sweep's request start a sweep of its own.
+func (s *Store) ForgetCause(ctx context.Context, sweep int64) error {
+	_, err := s.pool.Exec(ctx, `UPDATE sweeps SET cause = NULL WHERE id = $1`, sweep)
+	return err
+}
+
+// Cancel stops a running sweep and ends its watch. It leaves any other as it is.
+func (s *Store) Cancel(ctx context.Context, sweep int64) error {
+	// Taking turns with indexing keeps a wake from slipping in between.
+	return s.Write(ctx, func(w *Writer) error {
+		_, err := w.tx.Exec(ctx, `
+			WITH ended AS (DELETE FROM watches WHERE sweep_id = $1 RETURNING 1)
+			UPDATE sweeps SET state = 'cancelled', finished_at = $2 WHERE id = $1 AND (state = 'running' OR EXISTS (SELECT FROM ended))`, sweep, now())
+		return err
+	})
+}
+
+// Audience is who is reading sweeps or the audit log.
+type Audience struct {
+	// Everything is for operators. Anyone else sees what they asked for, and what happened in Rooms.
+	Everything bool
+	User       id.UserID
+	Rooms      []id.RoomID
+}
+
+func (a Audience) restrict(c *conditions) {
+	if !a.Everything {
+		c.add("(requester = ? OR room_id = ANY(?))", a.User, orEmpty(a.Rooms))
+	}
+}
+
+// SweepFilter narrows a list of sweeps. A zero field narrows nothing.
+type SweepFilter struct {
+	ID     int64
+	Room   id.RoomID
+	State  State
+	Before int64
+	Limit  int
+}
+
+// Sweeps lists sweeps with their reports, newest first.
+func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilter) ([]Sweep, error) {
+	c := &conditions{}
+	if !audience.Everything {
+		// A global sweep's report names other rooms than the one that it began in.
+		c.add("(requester = ? OR scope = 'room')", audience.User)
+	}
+	audience.restrict(c)
+	addIfSet(c, "id = ?", filter.ID)
+	addIfSet(c, "state = ?", filter.State)
+	addIfSet(c, "id < ?", filter.Before)
+	if filter.Room != "" {
+		c.add("(room_id = ? OR EXISTS (SELECT FROM sweep_rooms r WHERE r.sweep_id = s.id AND r.room_id = ? AND r.matched > 0))", filter.Room, filter.Room)
+	}
+	sweeps, err := list(ctx, s.pool, sweepFields, fmt.Sprintf(`SELECT %s FROM sweeps s %s ORDER BY id DESC LIMIT %d`, sweepColumns, c.where(), filter.Limit), c.args...)
+	if err != nil {
+		return nil, err
+	}
+	return sweeps, s.attachReports(ctx, sweeps)
+}
+
+// Sweep returns one sweep with its reports, or nil.
+func (s *Store) Sweep(ctx context.Context, sweep int64) (*Sweep, error) {
+	sweeps, err := s.Sweeps(ctx, Audience{Everything: true}, SweepFilter{ID: sweep, Limit: 1})
+	if err != nil || len(sweeps) == 0 {
+		return nil, err
+	}
+	return &sweeps[0], nil
+}
+
+// Answered reports whether MarkAnswered has been called for a cause.
+func (s *Store) Answered(ctx context.Context, cause string) (bool, error) {
+	var found bool
+	err := s.pool.QueryRow(ctx, `SELECT EXISTS (SELECT FROM answered WHERE cause = $1)`, cause).Scan(&found)
+	return found, err
+}
+
+// MarkAnswered remembers for a day that a request has had its effect.
+func (s *Store) MarkAnswered(ctx context.Context, cause string) error {
+	_, err := s.pool.Exec(ctx, `INSERT INTO answered VALUES ($1, $2) ON CONFLICT DO NOTHING`, cause, now())
+	return err
+}

@@ -1,0 +1,64 @@
+package store
+
+import (
+	"context"
+	"math"
+
+	"maunium.net/go/mautrix/id"
+)
+
+// Forever is the expiry of a watch that only an event can end.
+const Forever int64 = math.MaxInt64
+
+// Watch has a sweep woken by pushed events that name one of the subjects, which are user or event IDs.
+func (w *Writer) Watch(ctx context.Context, sweep *Sweep, expiresAt int64, subjects ...string) error {
+	sweep.Watching = true
+	_, err := w.tx.Exec(ctx, `INSERT INTO watches SELECT $1, unnest($2::text[]), $3, $4 ON CONFLICT DO NOTHING`, sweep.RoomID, subjects, sweep.ID, expiresAt)
+	return err
+}
+
+// Wake sets the sweeps that watch any of these events running.
+func (w *Writer) Wake(ctx context.Context, events []Event) error {
+	type mention struct {
+		room    id.RoomID
+		subject string
+	}
+	seen := map[mention]bool{}
+	var rooms, subjects []string
+	for i := range events {
+		e := &events[i]
+		for _, subject := range []string{string(e.Sender), string(e.Target()), string(e.RelatesTo), string(e.Redacts)} {
+			if m := (mention{e.RoomID, subject}); subject != "" && !seen[m] {
+				seen[m] = true
+				rooms, subjects = append(rooms, string(e.RoomID)), append(subjects, subject)
+			}
+		}
+	}
+	// A sweep that is already running sees the new count when it tries to finish, and goes round again.
+	woken, err := list(ctx, w.tx, single[int64], `
+		WITH watching AS (
+			SELECT id, state FROM sweeps WHERE state <> 'cancelled' AND id IN (
+				SELECT w.sweep_id FROM unnest($1::text[], $2::text[]) AS m(room_id, subject),
+					LATERAL (SELECT sweep_id FROM watches WHERE room_id = m.room_id AND subject = m.subject AND expires_at > $3 OFFSET 0) w)
+			ORDER BY id FOR NO KEY UPDATE
+		), woken AS (
+			UPDATE sweeps s SET wakes = wakes + 1, state = 'running', finished_at = 0, error = '',
+				lease_until = CASE WHEN w.state = 'running' THEN lease_until ELSE `+leaseEnd+` END
+			FROM watching w WHERE s.id = w.id
+		)
+		SELECT id FROM watching WHERE state <> 'running'`, rooms, subjects, now())
+	w.queued = append(w.queued, woken...)
+	return err
+}
+
+// EndWatch ends a sweep's watch at the given time, unless it ends sooner.
+func (s *Store) EndWatch(ctx context.Context, sweep, at int64) error {
+	_, err := s.pool.Exec(ctx, `UPDATE watches SET expires_at = $2 WHERE sweep_id = $1 AND expires_at > $2`, sweep, at)
+	return err
+}
+
+// KeepWatch extends a sweep's watch to the given time.
+func (s *Store) KeepWatch(ctx context.Context, sweep, until int64) error {
+	_, err := s.pool.Exec(ctx, `UPDATE watches SET expires_at = $2 WHERE sweep_id = $1 AND expires_at < $2`, sweep, until)
+	return err
+}
