@@ -1,0 +1,70 @@
+package redact
+
+import (
+	"context"
+
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/homeserver"
+)
+
+// Caller is someone whom the homeserver has identified, for the life of their request.
+type Caller struct {
+	session *homeserver.Session
+}
+
+// UserID says who the caller is.
+func (c *Caller) UserID() id.UserID { return c.session.User }
+
+// Identify asks the homeserver whose credentials these are.
+func (e *Engine) Identify(ctx context.Context, creds homeserver.Credentials) (*Caller, error) {
+	session, guest, err := e.homeserver.Identify(ctx, creds)
+	switch {
+	case homeserver.Refusal(err) != nil:
+		return nil, passOn(err)
+	case err != nil:
+		return nil, err
+	case guest:
+		return nil, ErrGuest
+	}
+	return &Caller{session: session}, nil
+}
+
+// passOn hands the homeserver's refusal of something other than a redaction to the caller as it is.
+func passOn(err error) error {
+	if upstream := homeserver.Refusal(err); upstream != nil {
+		return &Refusal{Message: upstream.Message, Upstream: upstream}
+	}
+	return err
+}
+
+// Abilities is what a caller may do beyond their rooms' power levels.
+type Abilities struct {
+	Operator, Addresses, Quarantine bool
+}
+
+// Abilities returns the caller's.
+func (e *Engine) Abilities(caller *Caller) Abilities {
+	operator := e.policy.isOperator(caller.UserID())
+	return Abilities{
+		Operator:   operator,
+		Addresses:  operator && e.config.Addresses.Enabled,
+		Quarantine: operator && e.homeserver.Admin() != nil,
+	}
+}
+
+// as returns a session that acts for user with the appservice token, or nil if the registration does not allow it.
+func (e *Engine) as(user id.UserID) *homeserver.Session {
+	if user == e.bot || e.isLocal(user) && e.inNamespace(user) {
+		return e.homeserver.As(user)
+	}
+	return nil
+}
+
+// sessionFor is as, falling back on the caller's own token if there is a caller.
+func (e *Engine) sessionFor(user id.UserID, caller *Caller) *homeserver.Session {
+	if session := e.as(user); session != nil || caller == nil {
+		return session
+	}
+	return caller.session
+}

@@ -1,0 +1,182 @@
+package redact
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/rs/zerolog"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/facts"
+	"redactd/internal/homeserver"
+	"redactd/store"
+)
+
+// collectBudget is how long a request may spend listing an event's children before it redacts the event.
+const collectBudget = 10 * time.Second
+
+// EventRequest is a caller's redaction of one event, and with RelTypes of its children too.
+type EventRequest struct {
+	Room     id.RoomID
+	Event    id.EventID
+	Reason   string
+	RelTypes []string
+	// Txn is the caller's transaction ID, if there is one.
+	Txn string
+	// Forward is the request as the homeserver should get it.
+	Forward homeserver.Request
+}
+
+// RedactEvent applies policy to a redaction, has the caller's own token send it, and returns the homeserver's reply.
+// https://github.com/matrix-org/matrix-spec-proposals/pull/3912
+func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventRequest) ([]byte, error) {
+	sweep := &store.Sweep{
+		Entry: entrySingle, By: byRelation, Scope: ScopeRoom, Requester: caller.UserID(),
+		RoomID: request.Room, EventID: request.Event, RelTypes: request.RelTypes, Reason: request.Reason,
+	}
+	a, event, err := e.authoriseEvent(ctx, sweep, caller)
+	if len(request.RelTypes) > 0 {
+		sweep.Entry = entryRelations
+	}
+	if err != nil {
+		return nil, e.refuse(ctx, sweep, err)
+	}
+	var lease store.Lease
+	if len(request.RelTypes) > 0 {
+		// The sweep is stored first, so a crash loses nothing. It checks for itself that the parent was redacted.
+		if lease, err = e.prepareRelations(ctx, a, sweep, event, request.Txn); err != nil {
+			return nil, err
+		}
+	}
+	// Once the redaction is on its way, its record must not depend on the caller staying.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout+requestBudget)
+	defer cancel()
+	if lease.Run != 0 {
+		_, release := e.leases.hold(ctx, lease)
+		defer release()
+	}
+
+	reply, err := e.forwardRedaction(ctx, caller, sweep, request.Forward)
+	var sweepErr error
+	switch {
+	case lease.Run == 0:
+	case asRefusal(err) != nil || homeserver.RetryAfter(err) > 0:
+		sweepErr = e.store.Discard(ctx, sweep.ID)
+	default:
+		sweepErr = e.handOver(ctx, lease, caller)
+	}
+	if sweepErr != nil {
+		zerolog.Ctx(ctx).Warn().Err(sweepErr).Int64("sweep", sweep.ID).Msg("A sweep is left to be rescued")
+	}
+	return reply, err
+}
+
+// authoriseEvent checks that the requester may redact the sweep's event, and notes its sender in the sweep.
+func (e *Engine) authoriseEvent(ctx context.Context, sweep *store.Sweep, caller *Caller) (*authority, *store.Event, error) {
+	if err := errors.Join(checkRoomID(sweep.RoomID), checkEventID(sweep.EventID)); err != nil {
+		return nil, nil, err
+	}
+	a, err := e.authorise(ctx, sweep, sweep.RoomID, caller)
+	if err != nil {
+		return nil, nil, err
+	}
+	event, err := e.lookUp(ctx, a, sweep.EventID)
+	if err != nil {
+		return nil, nil, err
+	}
+	if refusal := a.permits(event.Sender, event.At); refusal != nil {
+		// The requester can read their own refusals, and must not learn the sender of an event that they cannot see.
+		if a.others == nil || event.Sender == a.requester {
+			sweep.UserID = event.Sender
+		}
+		return nil, nil, refusal
+	}
+	sweep.UserID = event.Sender
+	return a, event, nil
+}
+
+// prepareRelations indexes the parent's children, which the homeserver stops listing once it is redacted, and stores their sweep.
+func (e *Engine) prepareRelations(ctx context.Context, a *authority, sweep *store.Sweep, parent *store.Event, txn string) (store.Lease, error) {
+	complete, err := e.collectChildren(ctx, a.reader, parent)
+	if err != nil {
+		return store.Lease{}, err
+	}
+	if parent.Source != store.Pushed {
+		ignores, err := a.reader.Ignores(ctx, "")
+		if err != nil {
+			return store.Lease{}, err
+		}
+		if !complete || ignores || parent.Redacted || e.homeserver.Admin() != nil {
+			sweep.AnchorAt = max(parent.At, 1)
+		}
+	}
+	if txn != "" {
+		sweep.Cause = cause(sweep.Entry, sweep.Requester, sweep.RoomID, sweep.EventID, txn, sweep.RelTypes)
+	}
+	return e.create(ctx, sweep, time.Now().Add(e.config.Index.TTL).UnixMilli())
+}
+
+func (e *Engine) collectChildren(ctx context.Context, viewer *homeserver.Session, parent *store.Event) (complete bool, err error) {
+	began := time.Now()
+	for from := ""; time.Since(began) < collectBudget; {
+		page, err := viewer.Relations(ctx, parent.RoomID, parent.ID, from)
+		if homeserver.Unavailable(err) {
+			// The parent is soft-failed or hidden, or the homeserver lacks the endpoint.
+			return false, nil
+		}
+		if err == nil && len(page.Events) > 0 {
+			_, err = e.remember(ctx, page.Events...)
+		}
+		if err != nil || page.Next == "" || page.Next == from {
+			return err == nil, err
+		}
+		from = page.Next
+	}
+	return false, nil
+}
+
+// forwardRedaction sends the caller's redaction and records the outcome.
+func (e *Engine) forwardRedaction(ctx context.Context, caller *Caller, sweep *store.Sweep, request homeserver.Request) ([]byte, error) {
+	sendCtx, cancel := context.WithTimeout(ctx, sendTimeout)
+	defer cancel()
+	reply, err := caller.session.Forward(sendCtx, request)
+	if upstream := homeserver.Refusal(err); upstream != nil {
+		refused := *sweep
+		refused.ID = 0
+		return nil, e.refuse(ctx, &refused, refusedUpstream(upstream))
+	}
+	if err != nil {
+		return nil, err
+	}
+	// The redaction has been made or not, whatever fails from here on, and the caller is owed the homeserver's reply.
+	if err := e.recordRedaction(ctx, caller, sweep, id.EventID(facts.Storable(reply.Get("event_id").Str))); err != nil {
+		zerolog.Ctx(ctx).Error().Err(err).Stringer("event", sweep.EventID).Msg("A redaction is missing from the audit log")
+	}
+	return []byte(reply.Raw), nil
+}
+
+func (e *Engine) recordRedaction(ctx context.Context, caller *Caller, sweep *store.Sweep, redaction id.EventID) error {
+	if redaction == "" {
+		// A delayed event has no ID yet.
+		return nil
+	}
+	made, err := caller.session.Event(ctx, sweep.RoomID, redaction)
+	if made == nil {
+		return err
+	}
+	if _, err := e.remember(ctx, *made); err != nil {
+		return err
+	}
+	return e.store.Record(ctx, store.AuditEntry{
+		Entry: sweep.Entry, SweepID: sweep.ID, Requester: sweep.Requester, Actor: sweep.Requester, RoomID: sweep.RoomID,
+		EventID: sweep.EventID, Sender: sweep.UserID, RedactionID: redaction, Reason: sweep.Reason, Outcome: store.OutcomeRedacted,
+	})
+}
+
+// cause names a request by a hash, as its parts can be of any length.
+func cause(parts ...any) string {
+	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q", parts)))
+}

@@ -1,0 +1,172 @@
+package redact
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"maunium.net/go/mautrix/id"
+
+	"redactd/store"
+)
+
+// SweepRequest is a moderator's or operator's sweep.
+type SweepRequest struct {
+	By, Scope    string
+	Room         id.RoomID
+	Event        id.EventID
+	User         id.UserID
+	Since, Until int64
+	Reason       string
+	Quarantine   bool
+}
+
+// Preview is what a dry run found.
+type Preview struct {
+	Sweep   *store.Sweep
+	Senders map[id.UserID]int
+
+	mu    sync.Mutex
+	rooms []store.Report
+}
+
+func (p *Preview) addRoom(r *roomRun) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.rooms = append(p.rooms, r.report)
+	for sender, count := range r.senders {
+		p.Senders[sender] += count
+	}
+}
+
+// StartSweep checks a request and starts its sweep.
+func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRequest) (*store.Sweep, error) {
+	sweep := request.sweep(caller)
+	if err := e.admit(ctx, caller, sweep); err != nil {
+		return nil, e.refuse(ctx, sweep, err)
+	}
+	lease, err := e.create(ctx, sweep, 0)
+	if err != nil {
+		return nil, err
+	}
+	runCtx, release := e.leases.hold(ctx, lease)
+	defer release()
+	if err := e.handOver(runCtx, lease, caller); err != nil {
+		return nil, err
+	}
+	return e.store.Sweep(ctx, sweep.ID)
+}
+
+// PreviewSweep counts what a request would redact. It changes nothing but the index.
+func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request SweepRequest) (*Preview, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestBudget)
+	defer cancel()
+	sweep := request.sweep(caller)
+	if err := e.admit(ctx, caller, sweep); err != nil {
+		return nil, err
+	}
+	preview := &Preview{Sweep: sweep, Senders: map[id.UserID]int{}}
+	if err := (&run{engine: e, sweep: sweep, caller: caller, preview: preview}).allRooms(ctx); err != nil {
+		return nil, err
+	}
+	slices.SortFunc(preview.rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
+	sweep.State, sweep.CreatedAt, sweep.Rooms = store.Done, time.Now().UnixMilli(), preview.rooms
+	return preview, nil
+}
+
+func (r SweepRequest) sweep(caller *Caller) *store.Sweep {
+	return &store.Sweep{
+		Entry: entryAPI, By: r.By, Scope: cmp.Or(r.Scope, ScopeRoom), Requester: caller.UserID(),
+		RoomID: r.Room, EventID: r.Event, UserID: r.User, Since: r.Since, Until: r.Until, Reason: r.Reason, Quarantine: r.Quarantine,
+	}
+}
+
+// admit checks a sweep before it starts, and finds the sender where a message stands for one.
+func (e *Engine) admit(ctx context.Context, caller *Caller, sweep *store.Sweep) error {
+	if err := checkShape(sweep); err != nil {
+		return err
+	}
+	if err := e.checkAbilities(caller, sweep); err != nil {
+		return err
+	}
+	if sweep.By == ByEvent {
+		_, _, err := e.authoriseEvent(ctx, sweep, caller)
+		return err
+	}
+	if sweep.EventID != "" {
+		a, err := e.authorise(ctx, sweep, sweep.RoomID, caller)
+		if err != nil {
+			return err
+		}
+		event, err := e.lookUp(ctx, a, sweep.EventID)
+		if err != nil {
+			return err
+		}
+		if event.Sender != sweep.Requester && a.others != nil {
+			return a.others
+		}
+		sweep.UserID = event.Sender
+	} else if sweep.Scope == ScopeRoom {
+		if _, err := e.authorise(ctx, sweep, sweep.RoomID, caller); err != nil {
+			return err
+		}
+	}
+	if refusal := e.policy.permitsOthers(sweep.Requester); refusal != nil && needsOthers(sweep) {
+		return refusal
+	}
+	return nil
+}
+
+func (e *Engine) checkAbilities(caller *Caller, sweep *store.Sweep) error {
+	can := e.Abilities(caller)
+	byAddress := sweep.By == ByAddress || sweep.By == BySenderOrAddress
+	switch {
+	case byAddress && !can.Operator:
+		return forbidden("Only operators may sweep by address")
+	case byAddress && !can.Addresses:
+		return invalid("Addresses are not recorded on this server; addresses.enabled turns that on")
+	case sweep.Quarantine && !can.Operator:
+		return forbidden("Only operators may quarantine media")
+	case sweep.Quarantine && !can.Quarantine:
+		return invalid("quarantine_media needs homeserver.admin_token")
+	}
+	return nil
+}
+
+// checkShape refuses a request that is incomplete, or has a field that would be ignored: either could take more than was meant.
+func checkShape(s *store.Sweep) error {
+	switch {
+	case !slices.Contains([]string{ByEvent, BySender, ByAddress, BySenderOrAddress, ByTime}, s.By):
+		return invalid("by must be event, sender, address, sender_or_address or time")
+	case s.Scope != ScopeRoom && s.Scope != ScopeGlobal:
+		return invalid("scope must be room or global")
+	case s.Since < 0 || s.Until < 0 || s.Until != 0 && s.Until < s.Since:
+		return invalid("since and until must be milliseconds since 1970, and until must not be before since")
+	case s.Scope == ScopeGlobal && (s.By == ByTime || s.By == ByEvent):
+		return invalid("A sweep by %s is never global", s.By)
+	case s.RoomID == "" && (s.Scope == ScopeRoom || s.EventID != ""):
+		return invalid("room_id is required")
+	case s.By == ByTime && s.Since == 0:
+		return invalid("A sweep by time needs since")
+	case s.By == ByTime && (s.UserID != "" || s.EventID != ""):
+		return invalid("A sweep by time takes everyone's events; to name a sender, sweep by sender with since")
+	case s.By == ByEvent && s.EventID == "":
+		return invalid("A sweep by event needs event_id")
+	case s.By != ByTime && (s.UserID == "") == (s.EventID == ""):
+		return invalid("Give either event_id or user_id")
+	}
+	var errs []error
+	if s.RoomID != "" {
+		errs = append(errs, checkRoomID(s.RoomID))
+	}
+	if s.EventID != "" {
+		errs = append(errs, checkEventID(s.EventID))
+	}
+	if s.UserID != "" {
+		errs = append(errs, checkUserID(s.UserID))
+	}
+	return errors.Join(errs...)
+}

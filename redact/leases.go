@@ -1,0 +1,56 @@
+package redact
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+
+	"redactd/store"
+)
+
+// leases are those that this process holds, each with the means to stop its run.
+type leases struct {
+	mu   sync.Mutex
+	held map[store.Lease]context.CancelCauseFunc
+}
+
+// hold keeps a lease renewed until release is called. The context ends if the sweep is cancelled or taken over.
+func (l *leases) hold(ctx context.Context, lease store.Lease) (_ context.Context, release func()) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.held == nil {
+		l.held = map[store.Lease]context.CancelCauseFunc{}
+	}
+	l.held[lease] = cancel
+	return ctx, func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		delete(l.held, lease)
+		cancel(nil)
+	}
+}
+
+func (l *leases) snapshot() map[store.Lease]context.CancelCauseFunc {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return maps.Clone(l.held)
+}
+
+func (e *Engine) renewLeases(ctx context.Context) error {
+	held := e.leases.snapshot()
+	if len(held) == 0 {
+		return nil
+	}
+	running, err := e.store.Renew(ctx, slices.Collect(maps.Keys(held)))
+	if err != nil {
+		return err
+	}
+	for lease, stop := range held {
+		if !slices.Contains(running, lease.Run) {
+			stop(store.ErrLeaseLost)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package redact
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/rs/zerolog"
+	"golang.org/x/sync/errgroup"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/facts"
+	"redactd/store"
+)
+
+// refuse writes a request's refusal to the audit log, and returns err. It leaves other errors out of the log.
+func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) error {
+	refusal := asRefusal(err)
+	if refusal == nil {
+		return err
+	}
+	ctx, cancel := detached(ctx)
+	defer cancel()
+	// What was refused may be no ID at all.
+	clip := func(text string) string {
+		return facts.Storable(strings.ToValidUTF8(text[:min(len(text), maxIDLength)], ""))
+	}
+	if recordErr := e.store.Record(ctx, store.AuditEntry{
+		Entry: sweep.Entry, Requester: sweep.Requester, Reason: sweep.Reason,
+		RoomID: id.RoomID(clip(string(sweep.RoomID))), EventID: id.EventID(clip(string(sweep.EventID))), Sender: id.UserID(clip(string(sweep.UserID))),
+		Outcome: store.OutcomeRefused, Code: string(refusal.Code), Detail: refusal.Message,
+	}); recordErr != nil {
+		zerolog.Ctx(ctx).Error().Err(recordErr).Msg("A refusal is missing from the audit log")
+	}
+	return refusal
+}
+
+// moderated returns the power levels of those rooms where the caller may redact others now.
+func (e *Engine) moderated(ctx context.Context, caller *Caller, rooms []id.RoomID) (map[id.RoomID]*power, error) {
+	powers := make([]*power, len(rooms))
+	var group errgroup.Group
+	group.SetLimit(roomsAtOnce)
+	for i, room := range rooms {
+		if checkRoomID(room) == nil {
+			group.Go(func() (err error) {
+				powers[i], err = e.standing(ctx, caller.session, room)
+				return err
+			})
+		}
+	}
+	err := group.Wait()
+	moderated := map[id.RoomID]*power{}
+	for i, p := range powers {
+		if p != nil && p.mayRedactOthers(caller.UserID()) {
+			moderated[rooms[i]] = p
+		}
+	}
+	return moderated, err
+}
+
+// audience works out what the caller may read, of one room or else of all.
+func (e *Engine) audience(ctx context.Context, caller *Caller, room id.RoomID) (store.Audience, error) {
+	audience := store.Audience{User: caller.UserID(), Everything: e.policy.isOperator(caller.UserID())}
+	if audience.Everything {
+		return audience, nil
+	}
+	rooms := []id.RoomID{room}
+	if room == "" {
+		joined, err := caller.session.JoinedRooms(ctx, caller.UserID())
+		if err == nil {
+			rooms, err = e.store.RoomsOnRecord(ctx, joined)
+		}
+		if err != nil {
+			return audience, err
+		}
+	}
+	moderated, err := e.moderated(ctx, caller, rooms)
+	audience.Rooms = slices.DeleteFunc(rooms, func(room id.RoomID) bool { return moderated[room] == nil })
+	return audience, err
+}
+
+// Sweeps lists the sweeps that the caller may see: their own, and those of the rooms that they moderate.
+func (e *Engine) Sweeps(ctx context.Context, caller *Caller, filter store.SweepFilter) ([]store.Sweep, error) {
+	audience, err := e.audience(ctx, caller, filter.Room)
+	if err != nil {
+		return nil, err
+	}
+	return e.store.Sweeps(ctx, audience, filter)
+}
+
+// Sweep returns one of those, or ErrNoSweep.
+func (e *Engine) Sweep(ctx context.Context, caller *Caller, sweepID int64) (*store.Sweep, error) {
+	sweep, err := e.store.Sweep(ctx, sweepID)
+	switch {
+	case err != nil:
+		return nil, err
+	case sweep == nil:
+		return nil, ErrNoSweep
+	case sweep.Requester == caller.UserID() || e.policy.isOperator(caller.UserID()):
+		return sweep, nil
+	case sweep.Scope == ScopeGlobal:
+		return nil, ErrNoSweep
+	}
+	moderated, err := e.moderated(ctx, caller, []id.RoomID{sweep.RoomID})
+	if err == nil && len(moderated) == 0 {
+		err = ErrNoSweep
+	}
+	return sweep, err
+}
+
+// CancelSweep stops a sweep that the caller may see, and ends its watch. Redactions that are in flight still land.
+func (e *Engine) CancelSweep(ctx context.Context, caller *Caller, sweepID int64) (*store.Sweep, error) {
+	if _, err := e.Sweep(ctx, caller, sweepID); err != nil {
+		return nil, err
+	}
+	if err := e.store.Cancel(ctx, sweepID); err != nil {
+		return nil, err
+	}
+	if err := e.renewLeases(ctx); err != nil {
+		return nil, err
+	}
+	return e.store.Sweep(ctx, sweepID)
+}
+
+// Audit lists the audit entries that the caller may see: their own, and those of the rooms that they moderate.
+func (e *Engine) Audit(ctx context.Context, caller *Caller, filter store.AuditFilter) ([]store.AuditEntry, error) {
+	audience, err := e.audience(ctx, caller, filter.Room)
+	if err != nil {
+		return nil, err
+	}
+	return e.store.Audit(ctx, audience, filter)
+}
