@@ -67,7 +67,7 @@ func TestConsoleBansAndCleansUpThreeClicksFromAPastedLink(t *testing.T) {
 	require.Equal(t, spam, s.bystander.Timeline(s.room).Readable(spam...), "a preview changes nothing")
 	b.click("Ban and clean up")
 	b.click("Ban and redact")
-	b.see(s.spammer.ID.String()+" is banned from Lobby", "Finished", "Redacted 8")
+	b.see(s.spammer.ID.String()+" is banned from Lobby", "Finished, and watching for late arrivals", "Redacted 8")
 	assert.Equal(t, 3, b.clicks)
 
 	timeline := s.bystander.AwaitRedacted(s.room, spam...)
@@ -264,6 +264,27 @@ func TestConsoleShowsProgressAcrossAReloadAndCancels(t *testing.T) {
 	assert.GreaterOrEqual(t, len(s.bystander.Timeline(s.room).Readable(spam...)), 7, "only the one in flight may still go")
 }
 
+func TestConsoleCancelAfterABanAlsoStopsTheBansOwnSweep(t *testing.T) {
+	s := newScene(t)
+	r := s.StartRedactd()
+	b := openConsole(t, consoleURL(r), s.moderator)
+	spam := s.spammer.Flood(s.room, 4)
+	held := s.Proxy.Inject(testserver.Redactions, testserver.Hang)
+	defer held.Remove()
+
+	b.preview(messageLink(s.room, spam[0]))
+	b.click("Ban and clean up")
+	b.click("Ban and redact")
+	s.Settle()
+	b.see("Running", "To go 4")
+	b.click("Cancel the sweep")
+	b.see("Cancelled", "Not reached 4")
+
+	sweeps := s.moderator.Via(r).Must(http.MethodGet, "/_redactd/v1/sweeps", nil)
+	assert.ElementsMatch(t, []any{"api", "msc4293"}, sweeps.Get("sweeps.#.entry").Value())
+	assert.Equal(t, []any{"cancelled", "cancelled"}, sweeps.Get("sweeps.#.state").Value())
+}
+
 func TestConsoleSaysWhatWasLeftAndWhy(t *testing.T) {
 	s := newScene(t)
 	r := s.StartRedactd()
@@ -276,7 +297,7 @@ func TestConsoleSaysWhatWasLeftAndWhy(t *testing.T) {
 	b.preview(messageLink(s.room, spam[0]))
 	b.click("Redact 3 events")
 	b.click("Redact now")
-	b.see("Finished, but some events are left", "1 event left in Lobby", "The audit log has the homeserver's answer")
+	b.see("Finished, but some events are left", "1 event left in Lobby", "The homeserver refused")
 	b.click("Sweeps")
 	b.see("2 of 3 events redacted", "Some left")
 	b.click("Cancelled")

@@ -69,6 +69,7 @@ export function bansFor(request, preview) {
     ? [request.room_id]
     : preview.rooms.filter((room) => room.matched > 0).map((room) => room.room_id);
   if (roomIds.length === 0) return undefined;
-  // The flag also catches late arrivals, but it clears the whole stay, which a time range would not have shown.
-  return { userId, roomIds, redactEvents: request.since === undefined && request.until === undefined };
+  // The flag also catches late arrivals. But its sweep clears the whole stay, whatever the time range,
+  // and would redact events before their media had been read for quarantine.
+  return { userId, roomIds, redactEvents: !request.since && !request.until && !request.quarantine_media };
 }

@@ -64,7 +64,7 @@ export function refusalMeaning(code) {
 const remedies = {
   no_one_can_act: "Ask a moderator of that room to sweep it, or invite redactd's bot and give it the power to redact.",
   forbidden: "Ask someone who may redact in that room to sweep it.",
-  refused: "The audit log has the homeserver's answer for each event.",
+  refused: "Mend the cause, then sweep again.",
   parent_not_redacted: "Redact the message itself, then try again.",
   interrupted: "Sweep again to take the rest.",
 };

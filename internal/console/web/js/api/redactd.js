@@ -133,7 +133,7 @@ export function cancelSweep(id) {
 
 /**
  * @param {Record<string, string>} query
- * @param {AbortSignal} signal
+ * @param {AbortSignal} [signal]
  * @returns {Promise<{sweeps: Sweep[], next?: string}>}
  */
 export function listSweeps(query, signal) {

@@ -11,7 +11,7 @@ import { pagedList } from "../ui/pages.js";
 import { badge, empty } from "../ui/states.js";
 import { entryName, moment, refusalMeaning, sentence } from "../words.js";
 
-const filterNames = ["room_id", "event_id", "sender", "requester", "outcome", "sweep_id"];
+const filterNames = ["room_id", "event_id", "sender", "requester", "outcome", "sweep_id", "since"];
 
 const outcomes = /** @type {const} */ ({
   redacted: { label: "Redacted", tone: "good" },
@@ -29,9 +29,10 @@ export function auditView({ params, me, signal }) {
     : empty("Nothing recorded yet", "Redactions and refusals appear here once they pass through redactd. ", h("a", { href: href("") }, "Start a clean-up."));
 
   const reach = me.operator ? "on this server" : "in the rooms that you moderate";
+  const since = filter.since ? `, and begins at ${moment(Number(filter.since))}` : "";
   const scope = filter.sweep_id
     ? ["Only ", h("a", { href: href("sweep", { id: filter.sweep_id }) }, "one sweep"), " is shown. "]
-    : [filtered ? "The log is filtered. " : `Every redaction and refusal ${reach}, newest first.`];
+    : [filtered ? `The log is filtered${since}. ` : `Every redaction and refusal ${reach}, newest first.`];
 
   return h("div", { class: "flow" },
     h("div", {}, h("h1", {}, "Audit log"), h("p", { class: "quiet" }, ...scope, filtered && everything())),
@@ -64,6 +65,7 @@ function filterForm(filter) {
       requester: userIn(requester),
       outcome: outcome.value,
       sweep_id: filter.sweep_id,
+      since: filter.since,
     }));
   }
 

@@ -67,12 +67,15 @@ export function cleanView({ params, me, signal }) {
    */
   function offer(request, preview) {
     const bans = bansFor(request, preview);
-    const confirm = (/** @type {typeof bans} */ chosen) => confirmSweep({ ...request, ...form.extras() }, preview, chosen, signal);
+    const confirm = (/** @type {boolean} */ withBans) => {
+      const whole = { ...request, ...form.extras() };
+      confirmSweep(whole, preview, withBans ? bansFor(whole, preview) : undefined, signal);
+    };
     fill(actions,
       preview.matched === 0
         ? unavailable("Nothing to redact")
-        : h("button", { type: "button", class: "primary", click: () => confirm(undefined) }, `Redact ${count(preview.matched, "event")}`),
-      bans && bans.userId !== me.user_id && h("button", { type: "button", class: "danger", click: () => confirm(bans) }, "Ban and clean up"),
+        : h("button", { type: "button", class: "primary", click: () => confirm(false) }, `Redact ${count(preview.matched, "event")}`),
+      bans && bans.userId !== me.user_id && h("button", { type: "button", class: "danger", click: () => confirm(true) }, "Ban and clean up"),
     );
   }
 

@@ -2,6 +2,7 @@
 
 import { startSweep } from "../api/redactd.js";
 import { sendBans } from "../bans.js";
+import { now, toleranceMs } from "../clock.js";
 import { href, navigate } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm } from "../ui/forms.js";
@@ -23,6 +24,8 @@ export function confirmSweep(request, preview, bans, signal) {
   const back = h("button", { type: "button", autofocus: true, click: () => dialog.close() }, "Go back");
   /** @type {HTMLElement[] | undefined} */
   let banNotices;
+  /** @type {string | undefined} */
+  let bannedAt;
 
   async function run() {
     back.disabled = true;
@@ -30,11 +33,12 @@ export function confirmSweep(request, preview, bans, signal) {
       // The ban goes first, so that the flood has stopped when the sweep selects.
       if (bans && !banNotices) {
         fill(progress, loading("Banning…"));
+        if (bans.redactEvents) bannedAt = String(now() - toleranceMs);
         banNotices = reportBans(bans, await sendBans(bans, request.reason));
       }
       fill(progress, loading("Starting the sweep…"));
       const sweep = await startSweep(request);
-      navigate(href("sweep", { id: sweep.id }), banNotices);
+      navigate(href("sweep", { id: sweep.id, banned_at: bannedAt }), banNotices);
     } finally {
       fill(progress, ...(banNotices ?? []));
       back.disabled = false;

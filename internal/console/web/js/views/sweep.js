@@ -1,6 +1,7 @@
 // One sweep: its progress while it runs, and its outcome afterwards.
 
-import { cancelSweep, getSweep } from "../api/redactd.js";
+import { now } from "../clock.js";
+import { cancelJointSweep, getJointSweep } from "../joint.js";
 import { poll } from "../poll.js";
 import { href } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
@@ -14,10 +15,13 @@ import { entryName, moment } from "../words.js";
 
 const runningRefreshMs = 500;
 const watchingRefreshMs = 3000;
+// A ban's own sweep begins when the homeserver reports the ban, which can be after ours has ended.
+const banDelayMs = 30_000;
 
 /** @param {import("../routes.js").Visit} visit */
 export function sweepView({ params, signal }) {
   const id = params.get("id") ?? "";
+  const bannedAt = Number(params.get("banned_at")) || 0;
   const status = h("div", {}, loading("Loading the sweep…"));
   const subject = h("p", { class: "quiet" });
   const headline = h("h2", { role: "status", tabindex: -1 });
@@ -27,13 +31,14 @@ export function sweepView({ params, signal }) {
   // The controls are built once, so that a refresh never takes the focus or swallows a click.
   const stopButton = h("button");
   const stop = actionForm(async () => {
-    show(await cancelSweep(id));
+    show(await cancelJointSweep(id, bannedAt));
     headline.focus();
   }, stopButton);
   const again = h("a", { class: "button" }, "Review what is left");
+  const log = h("a", { class: "button" }, "See each event");
   const card = h("section", { class: "card flow", hidden: true },
     h("div", { class: "heading" }, headline, state), bar, report,
-    h("div", { class: "buttons" }, stop, again, h("a", { class: "button", href: href("audit", { sweep_id: id }) }, "See each event")),
+    h("div", { class: "buttons" }, stop, again, log),
   );
   let shown = "";
   let ended = false;
@@ -60,15 +65,16 @@ export function sweepView({ params, signal }) {
     stopButton.textContent = running ? "Cancel the sweep" : "Stop watching";
     again.hidden = running || !leftSomething(sweep) || sweep.by === "relation";
     again.href = href("clean", { room: sweep.room_id, event: sweep.event_id, user: sweep.user_id });
+    log.href = href("audit", bannedAt ? { sender: sweep.user_id, since: String(bannedAt) } : { sweep_id: id });
     card.hidden = false;
   }
 
   void poll(signal, async () => {
-    const sweep = await getSweep(id, signal);
+    const sweep = await getJointSweep(id, bannedAt, signal);
     fill(status);
     show(sweep);
     if (sweep.state === "running") return runningRefreshMs;
-    return sweep.watching ? watchingRefreshMs : undefined;
+    return sweep.watching || now() < bannedAt + banDelayMs ? watchingRefreshMs : undefined;
   }, (error, retrying) => {
     fill(status, retrying ? reconnecting() : failure(error), !retrying && h("a", { href: href("sweeps") }, "See the sweeps that you can open."));
   });
