@@ -18,6 +18,8 @@ func (c *Caller) UserID() id.UserID { return c.session.User }
 
 // Identify asks the homeserver whose credentials these are.
 func (e *Engine) Identify(ctx context.Context, creds homeserver.Credentials) (*Caller, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestBudget)
+	defer cancel()
 	session, guest, err := e.homeserver.Identify(ctx, creds)
 	switch {
 	case homeserver.Refusal(err) != nil:

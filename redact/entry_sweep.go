@@ -117,7 +117,14 @@ func (e *Engine) admit(ctx context.Context, caller *Caller, sweep *store.Sweep) 
 	if refusal := e.policy.permitsOthers(sweep.Requester); refusal != nil && needsOthers(sweep) {
 		return refusal
 	}
-	return nil
+	if sweep.By != ByAddress {
+		return nil
+	}
+	rooms, err := e.store.AddressRooms(ctx, addressOf(sweep))
+	if err == nil && len(rooms) == 0 {
+		return invalid("No address is recorded for that: only recent sends through redactd are covered, by local users who are not moderators")
+	}
+	return err
 }
 
 func (e *Engine) checkAbilities(caller *Caller, sweep *store.Sweep) error {

@@ -13,6 +13,8 @@ import (
 
 type commands struct {
 	Init    initCmd    `cmd:"" help:"Write config.yaml and registration.yaml."`
+	Serve   serveCmd   `cmd:"" help:"Run the service."`
+	Doctor  doctorCmd  `cmd:"" help:"Check the installation, and say how to fix what is wrong."`
 	Redact  redactCmd  `cmd:"" help:"Redact a message, a sender, an address or a raid, after a preview."`
 	Sweeps  sweepsCmd  `cmd:"" help:"List, follow and cancel sweeps."`
 	Audit   auditCmd   `cmd:"" help:"List or follow the log of redactions and refusals."`

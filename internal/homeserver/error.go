@@ -94,7 +94,8 @@ func (s *Session) newError(name string, response *http.Response, body []byte, er
 			millis = max(seconds, 1) * 1000
 		}
 		e.RetryAfter = time.Duration(min(millis, time.Hour.Milliseconds())) * time.Millisecond
-	case e.Status == http.StatusUnauthorized && !s.IsCaller(), e.Code == "", e.Code == mautrix.MUnrecognized.ErrCode:
+	case e.Status == http.StatusUnauthorized && !s.IsCaller(), e.Code == "":
+	case e.Code == mautrix.MUnrecognized.ErrCode && name != forwardCall:
 	default:
 		e.Refused = e.Status >= 400 && e.Status < 500
 	}

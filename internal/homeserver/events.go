@@ -137,6 +137,9 @@ func (s *Session) Redact(ctx context.Context, room id.RoomID, target id.EventID,
 	return id.EventID(redaction), nil
 }
 
+// forwardCall is the one call whose path is not redactd's choice, so that an unknown path is the caller's to hear of.
+const forwardCall = "forward"
+
 var errNotCaller = errors.New("only a caller's own token may carry a request that the caller wrote")
 
 // Request is a caller's own request, to be sent on.
@@ -157,5 +160,5 @@ func (s *Session) Forward(ctx context.Context, request Request) (gjson.Result, e
 	if err != nil {
 		return gjson.Result{}, err
 	}
-	return s.send(ctx, call{name: "forward", method: request.Method, query: request.Query, body: request.Body}, target)
+	return s.send(ctx, call{name: forwardCall, method: request.Method, query: request.Query, body: request.Body}, target)
 }

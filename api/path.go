@@ -1,0 +1,94 @@
+package api
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"maunium.net/go/mautrix"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/facts"
+)
+
+type routeKind int
+
+const (
+	routeOther routeKind = iota
+	routeVersions
+	routeRedactUser
+	routeRedact
+	routeSendRedaction
+	routeSend
+	routeBan
+	routeKick
+)
+
+// clientRoute is what a path of the client API asks for.
+type clientRoute struct {
+	kind routeKind
+	room id.RoomID
+	// subject is the event or user that the path names.
+	subject string
+	txn     string
+}
+
+// classify reads a path the way homeservers do: split first, then decode each segment once. It takes any prefix
+// before /rooms/ for a version, and an empty transaction ID for one, so that no alias slips past policy and audit.
+func classify(method, escapedPath string) clientRoute {
+	segments := strings.Split(strings.TrimPrefix(escapedPath, "/_matrix/client/"), "/")
+	for i, segment := range segments {
+		if decoded, err := url.PathUnescape(segment); err == nil {
+			segments[i] = decoded
+		}
+	}
+	if len(segments) == 1 && segments[0] == "versions" && method == http.MethodGet {
+		return clientRoute{kind: routeVersions}
+	}
+	// Only "api/v1" and "unstable/<feature>" are two segments long.
+	at := slices.Index(segments, "rooms")
+	if at != 1 && (at != 2 || segments[0] != "api" && segments[0] != "unstable") || len(segments) < at+3 {
+		return clientRoute{}
+	}
+	version, action, rest := strings.Join(segments[:at], "/"), segments[at+2], segments[at+3:]
+	route := clientRoute{room: id.RoomID(segments[at+1])}
+	// endsAfter reports whether the path has n more segments for a POST, or those and a transaction ID for a PUT.
+	endsAfter := func(n int) bool {
+		if method == http.MethodPut && len(rest) == n+1 {
+			route.txn = rest[n]
+			return true
+		}
+		return method == http.MethodPost && len(rest) == n
+	}
+	switch {
+	case action == "redact" && len(rest) == 2 && rest[0] == "user" && (version == "v1" || version == "unstable/org.matrix.msc4194"):
+		route.kind, route.subject = routeRedactUser, rest[1]
+	case action == "redact" && endsAfter(1):
+		route.kind, route.subject = routeRedact, rest[0]
+	case action == "ban" && endsAfter(0):
+		route.kind = routeBan
+	case action == "kick" && endsAfter(0):
+		route.kind = routeKick
+	case action == "send" && endsAfter(1), action == "state" && method == http.MethodPut && len(rest) > 0:
+		if route.kind = routeSend; rest[0] == facts.TypeRedaction {
+			route.kind = routeSendRedaction
+		}
+	default:
+		return clientRoute{}
+	}
+	return route
+}
+
+// refuseDotSegments keeps a proxy between redactd and the homeserver from resolving a path to one that redactd would not pass on.
+func refuseDotSegments(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		for segment := range strings.SplitSeq(r.URL.Path, "/") {
+			if segment == "." || segment == ".." {
+				writeError(w, r, mautrix.MInvalidParam.WithMessage(`A path may not have a "." or ".." segment`))
+				return
+			}
+		}
+		next.ServeHTTP(w, r)
+	})
+}

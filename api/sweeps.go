@@ -1,0 +1,146 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/go-chi/chi/v5"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/redact"
+	"redactd/store"
+)
+
+var sweepKeys = []string{"by", "scope", "room_id", "event_id", "user_id", "since", "until", "reason", "dry_run", "quarantine_media"}
+
+type countsJSON struct {
+	Matched     int `json:"matched"`
+	Redacted    int `json:"redacted"`
+	SoftFailed  int `json:"soft_failed"`
+	Skipped     int `json:"skipped"`
+	Failed      int `json:"failed"`
+	Quarantined int `json:"quarantined"`
+}
+
+type sweepJSON struct {
+	ID         int64       `json:"id,string,omitempty"`
+	State      store.State `json:"state"`
+	Entry      string      `json:"entry"`
+	By         string      `json:"by"`
+	Scope      string      `json:"scope"`
+	Requester  id.UserID   `json:"requester"`
+	RoomID     id.RoomID   `json:"room_id,omitempty"`
+	UserID     id.UserID   `json:"user_id,omitempty"`
+	EventID    id.EventID  `json:"event_id,omitempty"`
+	Since      int64       `json:"since,omitempty"`
+	Until      int64       `json:"until,omitempty"`
+	Reason     string      `json:"reason,omitempty"`
+	DryRun     bool        `json:"dry_run,omitempty"`
+	Watching   bool        `json:"watching"`
+	CreatedAt  int64       `json:"created_at"`
+	FinishedAt int64       `json:"finished_at,omitempty"`
+	Error      string      `json:"error,omitempty"`
+	countsJSON
+	Rooms   []roomJSON   `json:"rooms"`
+	Senders []senderJSON `json:"senders,omitzero"`
+}
+
+type roomJSON struct {
+	RoomID id.RoomID `json:"room_id"`
+	countsJSON
+	Reason     string   `json:"reason,omitempty"`
+	ReasonCode string   `json:"reason_code,omitempty"`
+	Unseen     []string `json:"unseen,omitempty"`
+}
+
+type senderJSON struct {
+	UserID  id.UserID `json:"user_id"`
+	Matched int       `json:"matched"`
+}
+
+func showSweep(s *store.Sweep) sweepJSON {
+	shown := sweepJSON{
+		ID: s.ID, State: s.State, Entry: s.Entry, By: s.By, Scope: s.Scope, Requester: s.Requester,
+		RoomID: s.RoomID, UserID: s.UserID, EventID: s.EventID, Since: s.Since, Until: s.Until, Reason: s.Reason,
+		Watching: s.Watching, CreatedAt: s.CreatedAt, FinishedAt: s.FinishedAt, Error: s.Error,
+		countsJSON: countsJSON(s.Total()), Rooms: make([]roomJSON, len(s.Rooms)),
+	}
+	for i := range s.Rooms {
+		room := &s.Rooms[i]
+		shown.Rooms[i] = roomJSON{RoomID: room.RoomID, countsJSON: countsJSON(room.Counts), Reason: room.LeftReason, ReasonCode: room.LeftCode, Unseen: room.Unseen}
+	}
+	return shown
+}
+
+func showPreview(preview *redact.Preview) sweepJSON {
+	shown := showSweep(preview.Sweep)
+	shown.DryRun, shown.Senders = true, []senderJSON{}
+	for user, matched := range preview.Senders {
+		shown.Senders = append(shown.Senders, senderJSON{UserID: user, Matched: matched})
+	}
+	slices.SortFunc(shown.Senders, func(a, b senderJSON) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.UserID, b.UserID)) })
+	return shown
+}
+
+func (s *server) startSweep(r *http.Request, caller *redact.Caller) (any, error) {
+	body := readBody(r)
+	for key := range body.fields {
+		// A misspelt "dry_run" or "since" would otherwise take more than was meant.
+		if !slices.Contains(sweepKeys, key) {
+			body.fail("Unknown key %.64q", key)
+		}
+	}
+	request := redact.SweepRequest{
+		By: body.text("by"), Scope: body.text("scope"),
+		Room: id.RoomID(body.text("room_id")), Event: id.EventID(body.text("event_id")), User: id.UserID(body.text("user_id")),
+		Since: body.time("since"), Until: body.time("until"), Reason: body.reason(), Quarantine: body.flag("quarantine_media"),
+	}
+	dryRun := body.flag("dry_run")
+	if body.err != nil {
+		return nil, body.err
+	}
+	if dryRun {
+		preview, err := s.Engine.PreviewSweep(r.Context(), caller, request)
+		if err != nil {
+			return nil, err
+		}
+		return showPreview(preview), nil
+	}
+	sweep, err := s.Engine.StartSweep(r.Context(), caller, request)
+	if err != nil {
+		return nil, err
+	}
+	return accepted{showSweep(sweep)}, nil
+}
+
+func (s *server) oneSweep(get func(context.Context, *redact.Caller, int64) (*store.Sweep, error)) func(*http.Request, *redact.Caller) (any, error) {
+	return func(r *http.Request, caller *redact.Caller) (any, error) {
+		sweepID, err := strconv.ParseInt(chi.URLParam(r, "id"), 10, 64)
+		if err != nil || sweepID < 1 {
+			return nil, redact.ErrNoSweep
+		}
+		sweep, err := get(r.Context(), caller, sweepID)
+		if err != nil {
+			return nil, err
+		}
+		return showSweep(sweep), nil
+	}
+}
+
+func (s *server) listSweeps(r *http.Request, caller *redact.Caller) (any, error) {
+	query := readQuery(r)
+	page := readPage(query)
+	filter := store.SweepFilter{
+		Room:   id.RoomID(query.text("room_id")),
+		State:  store.State(query.oneOf("state", string(store.Running), string(store.Done), string(store.Cancelled), string(store.Failed))),
+		Before: page.from, Limit: page.limit + 1,
+	}
+	if query.err != nil {
+		return nil, query.err
+	}
+	sweeps, err := s.Engine.Sweeps(r.Context(), caller, filter)
+	return showPage(page, "sweeps", sweeps, func(s *store.Sweep) (int64, any) { return s.ID, showSweep(s) }), err
+}
