@@ -7,6 +7,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/testserver"
 )
 
 func TestATimeSweepTakesEveryoneInTheRange(t *testing.T) {
@@ -77,6 +79,8 @@ func TestABackdatedRaidOnAQuietRoomDoesNotEscape(t *testing.T) {
 	earlier := s.open(nil).flood(1)
 	s.Settle()
 	since := instant()
+	// With no local event beside it, only redactd's pings bound how early a remote event can be.
+	s.Proxy.Inject(testserver.PathHas("/ping"), (*testserver.Call).Forward).AwaitHits(3)
 	raid := s.landed(s.spammer.SendAt(s.room, time.Now().Add(-24*time.Hour)))
 	s.Settle()
 

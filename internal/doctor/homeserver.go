@@ -1,0 +1,93 @@
+package doctor
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"strings"
+)
+
+// checkHomeserver is the outward half of the ping.
+func (e *examination) checkHomeserver(ctx context.Context) Result {
+	address := e.config.Homeserver.URL
+	versions, err := probe(ctx, http.MethodGet, address+"/_matrix/client/versions", "", "")
+	switch {
+	case err != nil:
+		return e.noAnswer(err)
+	case versions.fromRedactd():
+		return failed("%s leads back to redactd", address).
+			fix("Set homeserver.url to the homeserver's own listener, not to the proxy in front of it.")
+	case !versions.body.Get("versions").IsArray():
+		return failed("%s is not a Matrix client API (%s)", address, versions).
+			fix("Set homeserver.url to the homeserver's client listener, without /_matrix.")
+	}
+	e.reachable, e.synapse = true, e.synapseVersion(ctx, versions)
+	if e.registration == nil {
+		return needs("registration")
+	}
+
+	self, err := e.asAppservice(ctx, http.MethodGet, "/v3/account/whoami", "")
+	if err != nil {
+		return e.noAnswer(err)
+	}
+	bot := self.body.Get("user_id").Str
+	localpart, server, _ := strings.Cut(strings.TrimPrefix(bot, "@"), ":")
+	switch {
+	case self.status == http.StatusUnauthorized || self.status == http.StatusForbidden:
+		return failed("the homeserver does not know the registration's as_token (%s)", self).
+			fix("Add %s to the homeserver's appservices (app_service_config_files in Synapse) and restart it. "+
+				"If it has a copy, make the two the same.", e.config.Appservice.Registration)
+	case self.status != http.StatusOK:
+		return failed("the homeserver could not check the as_token (%s)", self).fix("See the homeserver's log.")
+	case server != e.config.Homeserver.ServerName:
+		return failed("the homeserver's name is %s, not %s", server, e.config.Homeserver.ServerName).
+			fix("Set homeserver.server_name to %s, and use that name in the registration's users namespace.", server)
+	case localpart != e.registration.SenderLocalpart:
+		return failed("the as_token belongs to %s, but sender_localpart is %s", bot, e.registration.SenderLocalpart).fix("%s", staleFix)
+	}
+	e.accepted = true
+	return ok("redactd reaches %s, which knows it as %s", address, bot)
+}
+
+const staleFix = "The homeserver has loaded a different registration. Give it this file and restart it."
+
+func (e *examination) synapseVersion(ctx context.Context, versions reply) string {
+	if version, found := strings.CutPrefix(versions.header.Get("Server"), "Synapse/"); found {
+		return version
+	}
+	// A proxy in between replaces the header.
+	admin, _ := probe(ctx, http.MethodGet, e.config.Homeserver.URL+"/_synapse/admin/v1/server_version", "", "")
+	federation, _ := probe(ctx, http.MethodGet, e.config.Homeserver.URL+"/_matrix/federation/v1/version", "", "")
+	if server := federation.body.Get("server"); server.Get("name").Str == "Synapse" {
+		return server.Get("version").Str
+	} else if server.Exists() {
+		return ""
+	}
+	return admin.body.Get("server_version").Str
+}
+
+// checkPing is the inward half: the homeserver calls redactd, as it does to push events.
+func (e *examination) checkPing(ctx context.Context) Result {
+	if !e.accepted {
+		return needs("homeserver")
+	}
+	urlFix := "Start `redactd serve`. The url in the homeserver's copy of the registration must reach server.listen " +
+		"from the homeserver's machine; restart the homeserver after changing it."
+	pong, err := e.asAppservice(ctx, http.MethodPost, "/v1/appservice/"+url.PathEscape(e.registration.ID)+"/ping", "{}")
+	answered := pong.body.Get("status").Int()
+	switch {
+	case err != nil:
+		return failed("the homeserver's ping did not come back: %v", err).fix("%s", urlFix)
+	case pong.status == http.StatusOK:
+		return ok("the homeserver reaches redactd in %d ms", pong.body.Get("duration_ms").Int())
+	case pong.errcode() == "M_UNRECOGNIZED", pong.status == http.StatusNotFound:
+		return warning("the homeserver has no appservice ping, so the way back is untested").
+			fix("Send a message in any room, and see that the console's activity shows it.")
+	case pong.status == http.StatusForbidden:
+		return failed("the homeserver knows the appservice by another id than %s (%s)", e.registration.ID, pong).fix("%s", staleFix)
+	case answered == http.StatusUnauthorized || answered == http.StatusForbidden:
+		return failed("redactd refused the homeserver's hs_token").
+			fix("Make hs_token the same in %s and in the homeserver's copy, and restart both.", e.config.Appservice.Registration)
+	}
+	return failed("the homeserver cannot reach redactd (%s)", pong).fix("%s", urlFix)
+}
