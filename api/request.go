@@ -125,7 +125,7 @@ func readBody(r *http.Request) *body {
 
 func (b *body) fail(format string, args ...any) {
 	if b.err == nil {
-		b.err = mautrix.MInvalidParam.WithMessage(format, args...)
+		b.err = mautrix.MBadJSON.WithMessage(format, args...)
 	}
 }
 
@@ -176,8 +176,14 @@ func (b *body) forward(r *http.Request) homeserver.Request {
 
 // query reads a request's parameters, and keeps the first error.
 type query struct {
-	body
 	values url.Values
+	err    error
+}
+
+func (q *query) fail(format string, args ...any) {
+	if q.err == nil {
+		q.err = mautrix.MInvalidParam.WithMessage(format, args...)
+	}
 }
 
 func readQuery(r *http.Request) *query { return &query{values: r.URL.Query()} }
