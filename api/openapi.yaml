@@ -8,6 +8,7 @@ info:
 
     Times are milliseconds since the Unix epoch. Errors are Matrix errors. A JSON body may be 64 KiB long and
     32 levels deep. The redact, send, ban and kick routes are also served with `api/v1` as their version.
+    Every reply has the header `X-Redactd: 1`.
 tags:
   - {name: sweeps, description: Sweeps and the audit log}
   - {name: matrix, description: "MSC4194, MSC3912 and MSC4293 on the client-server API"}
@@ -97,7 +98,7 @@ paths:
       tags: [sweeps]
       operationId: listAudit
       summary: List redactions and refusals, newest first
-      description: Moderators see their rooms. Operators see all.
+      description: The caller's own entries and those of rooms they moderate. Operators see all.
       parameters:
         - {name: room_id, in: query, schema: {$ref: "#/components/schemas/RoomID"}}
         - {name: requester, in: query, schema: {$ref: "#/components/schemas/UserID"}}
@@ -264,6 +265,18 @@ paths:
       tags: [matrix]
       operationId: sendRedactionWithoutTxn
       summary: The same, without a transaction ID
+      requestBody: {$ref: "#/components/requestBodies/SendRedaction"}
+      responses: *sent
+
+  /_matrix/client/{version}/rooms/{room}/state/m.room.redaction/{key}:
+    parameters:
+      - $ref: "#/components/parameters/Version"
+      - $ref: "#/components/parameters/Room"
+      - {name: key, in: path, required: true, schema: {type: string}}
+    put:
+      tags: [matrix]
+      operationId: sendRedactionAsState
+      summary: The same, as a state event
       requestBody: {$ref: "#/components/requestBodies/SendRedaction"}
       responses: *sent
 
@@ -454,7 +467,11 @@ components:
     Room: {name: room, in: path, required: true, schema: {$ref: "#/components/schemas/RoomID"}}
     Event: {name: event, in: path, required: true, schema: {$ref: "#/components/schemas/EventID"}}
     Txn: {name: txn, in: path, required: true, schema: {type: string}}
-    PageLimit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+    PageLimit:
+      name: limit
+      in: query
+      description: Values over 500 count as 500.
+      schema: {type: integer, minimum: 1, default: 50}
     PageFrom: {name: from, in: query, description: The `next` of the page before., schema: {type: string}}
 
   requestBodies:
@@ -632,7 +649,7 @@ components:
         user_id: {$ref: "#/components/schemas/UserID"}
         since: {$ref: "#/components/schemas/Time"}
         until: {$ref: "#/components/schemas/Time"}
-        reason: {type: string, description: Goes into every redaction.}
+        reason: {type: string, description: Goes into every redaction. At most 8 KiB.}
         dry_run: {type: boolean, default: false}
         quarantine_media:
           type: boolean
