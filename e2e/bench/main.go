@@ -1,0 +1,112 @@
+// Command bench measures redactd beside the other ways of clearing spam, on real servers, and prints ratios.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+
+	"redactd/internal/testserver"
+)
+
+type options struct {
+	rounds int
+	sizes  []int
+	// bigRoom and bigIndex are the larger of two sizes that are compared, the smaller being a tenth.
+	bigRoom, bigIndex int
+	ways              string
+	chart             string
+	settings          testserver.Settings
+}
+
+type part struct {
+	name string
+	run  func(testserver.T, options)
+}
+
+var parts = []part{
+	{"sweeps", compareWays},
+	{"dendrite", compareOnDendrite},
+	{"reaction", measureReaction},
+	{"bigroom", measureBigRoom},
+	{"ingest", measureIngestion},
+	{"select", measureSelection},
+	{"proxy", measurePassThrough},
+	{"memory", measureMemory},
+}
+
+func main() {
+	if err := run(); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run() error {
+	names := make([]string, len(parts))
+	for i, p := range parts {
+		names[i] = p.name
+	}
+	o := options{settings: testserver.Settings{}}
+	only := flag.String("only", strings.Join(names, ","), "the parts to run")
+	sizes := flag.String("sizes", "300,1000", "events to clear; the slower ways run only at the first size")
+	flag.IntVar(&o.rounds, "rounds", 3, "rounds to take the median of")
+	flag.IntVar(&o.bigRoom, "room", 10000, "events in the big room")
+	flag.IntVar(&o.bigIndex, "rows", 10_000_000, "rows in the big index")
+	flag.StringVar(&o.ways, "ways", "", "run only the ways whose names contain one of these comma-separated words")
+	flag.StringVar(&o.chart, "chart", "", "draw the first size's rates into this SVG file")
+	flag.Func("set", "a setting for redactd, such as redaction.max_in_flight=4", func(text string) error {
+		key, value, _ := strings.Cut(text, "=")
+		o.settings[key] = value
+		return nil
+	})
+	flag.Parse()
+	for text := range strings.SplitSeq(*sizes, ",") {
+		size, err := strconv.Atoi(text)
+		if err != nil || size < 1 {
+			return fmt.Errorf("-sizes: %q is not a number of events", text)
+		}
+		o.sizes = append(o.sizes, size)
+	}
+	if o.rounds < 1 || o.bigRoom < 100 || o.bigIndex < 2_000_000 {
+		return fmt.Errorf("-rounds must be at least 1, -room 100 and -rows 2000000")
+	}
+	var chosen []part
+	for name := range strings.SplitSeq(*only, ",") {
+		i := slices.Index(names, name)
+		if i < 0 {
+			return fmt.Errorf("-only: %q is not one of %s", name, strings.Join(names, ", "))
+		}
+		chosen = append(chosen, parts[i])
+	}
+
+	fmt.Printf("%d cores, %s/%s, medians of %d rounds\n", runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, o.rounds)
+	return testserver.Run(func(t testserver.T) {
+		for _, p := range chosen {
+			fmt.Printf("\n== %s\n", p.name)
+			within(t, func(t testserver.T) { p.run(t, o) })
+		}
+	})
+}
+
+// section stops its servers when it ends, so that they cannot slow the next one.
+type section struct {
+	testserver.T
+	cleanups []func()
+}
+
+func (s *section) Cleanup(cleanup func()) { s.cleanups = append(s.cleanups, cleanup) }
+
+func within(t testserver.T, work func(testserver.T)) {
+	s := &section{T: t}
+	defer func() {
+		for _, cleanup := range slices.Backward(s.cleanups) {
+			cleanup()
+		}
+	}()
+	work(s)
+}

@@ -1,0 +1,157 @@
+package main
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/testserver"
+)
+
+// raid is a flooded room, and who is to clear it.
+type raid struct {
+	t                  testserver.T
+	stack              *testserver.Stack
+	redactd            *testserver.Redactd
+	moderator, spammer *testserver.User
+	room               id.RoomID
+	// parent is the root of the thread that the spam is in, if it is in one.
+	parent id.EventID
+	spam   []id.EventID
+}
+
+// way is one means of clearing a raid. It returns when the last redaction has been made.
+type way struct {
+	name  string
+	clear func(*raid)
+	// ours marks redactd's ways, and rival those that its target is set against.
+	ours, rival bool
+	// lifted says that the moderator's rate limit is lifted.
+	lifted, thread, firstSizeOnly bool
+	target                        float64
+}
+
+var (
+	clientLoop = way{name: "(a) client loop, limits lifted", clear: loopAsClient, rival: true, lifted: true}
+	oneCall    = way{name: "redactd MSC4194, limit=1000", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true, target: 2}
+
+	ways = []way{
+		clientLoop,
+		{name: "(b) Synapse admin API", clear: redactAsAdmin, rival: true},
+		{name: "(c) Synapse's own MSC3912", clear: func(r *raid) { r.redactThread(r.moderator) }, lifted: true, thread: true, firstSizeOnly: true},
+		oneCall,
+		{name: "redactd flagged ban", clear: banWithFlag, ours: true, target: 2},
+		{name: "redactd MSC4194, bot at limit=25", clear: func(r *raid) { r.loopAsBot("") }, ours: true, target: 1.3},
+	}
+)
+
+func loopAsClient(r *raid) {
+	filter, err := json.Marshal(map[string]any{"senders": []id.UserID{r.spammer.ID}, "types": []string{"m.room.message"}})
+	must(r.t, err)
+	query := url.Values{"dir": {"b"}, "limit": {"1000"}, "filter": {string(filter)}}
+	for {
+		page := r.moderator.Must(http.MethodGet, testserver.Path("/_matrix/client/v3/rooms/%s/messages?", r.room)+query.Encode(), nil)
+		for _, event := range page.Get("chunk.#.event_id").Array() {
+			path := testserver.Path("/_matrix/client/v3/rooms/%s/redact/%s/%s", r.room, event.Str, rand.Text())
+			reply := r.moderator.Do(http.MethodPut, path, testserver.Object{})
+			for ; reply.Status == http.StatusTooManyRequests; reply = r.moderator.Do(http.MethodPut, path, testserver.Object{}) {
+				time.Sleep(time.Duration(reply.Get("retry_after_ms").Int()) * time.Millisecond)
+			}
+			must(r.t, reply.Failure())
+		}
+		if page.Get("end").Str == "" || page.Get("chunk.#").Int() == 0 {
+			return
+		}
+		query.Set("from", page.Get("end").Str)
+	}
+}
+
+func redactAsAdmin(r *raid) {
+	started := r.stack.Home.Admin(http.MethodPost, testserver.Path("/_synapse/admin/v1/user/%s/redact", r.spammer.ID),
+		testserver.Object{"rooms": []id.RoomID{r.room}, "limit": len(r.spam) + 1})
+	must(r.t, started.Failure())
+	poll(r.t, func() bool {
+		status := r.stack.Home.Admin(http.MethodGet, testserver.Path("/_synapse/admin/v1/user/redact_status/%s", started.Get("redact_id").Str), nil).Get("status").Str
+		return status == "complete" || status == "failed"
+	})
+}
+
+func (r *raid) redactThread(by *testserver.User) {
+	by.Redact(r.room, r.parent, testserver.Object{"org.matrix.msc3912.with_relations": []string{"m.thread"}})
+	poll(r.t, func() bool {
+		left := r.moderator.Must(http.MethodGet, testserver.Path("/_matrix/client/v1/rooms/%s/relations/%s?limit=1", r.room, r.parent), nil)
+		return left.Get("chunk.#").Int() == 0
+	})
+}
+
+func (r *raid) loopAsBot(query string) {
+	path := testserver.Path("/_matrix/client/v1/rooms/%s/redact/user/%s", r.room, r.spammer.ID) + query
+	for more := true; more; {
+		more = r.moderator.Via(r.redactd).Must(http.MethodPost, path, testserver.Object{}).Get("is_more_events").Bool()
+	}
+}
+
+func banWithFlag(r *raid) {
+	moderator := r.moderator.Via(r.redactd)
+	moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/ban", r.room), testserver.Object{"user_id": r.spammer.ID, "redact_events": true})
+	var sweep string
+	poll(r.t, func() bool {
+		sweep = moderator.Must(http.MethodGet, "/_redactd/v1/sweeps?room_id="+url.QueryEscape(string(r.room)), nil).Get("sweeps.0.id").Str
+		return sweep != ""
+	})
+	poll(r.t, func() bool {
+		return moderator.Must(http.MethodGet, "/_redactd/v1/sweeps/"+sweep, nil).Get("state").Str != "running"
+	})
+}
+
+// newRaid floods a new room. It has version 10, the last in which Synapse's own MSC3912 works.
+func newRaid(t testserver.T, stack *testserver.Stack, redactd *testserver.Redactd, w way, size int, limited bool) *raid {
+	r := &raid{t: t, stack: stack, redactd: redactd, moderator: stack.User("moderator"), spammer: stack.User("spammer")}
+	owner := stack.User("owner")
+	if limited {
+		owner.LimitRate(0, 0)
+		r.spammer.LimitRate(0, 0)
+		if w.lifted {
+			r.moderator.LimitRate(0, 0)
+		}
+	}
+	r.room = owner.CreateRoomVersion(10, r.moderator, r.spammer)
+	owner.SetPower(r.room, r.moderator.ID, 50)
+	if w.thread {
+		r.parent = r.spammer.Send(r.room, "the root of a thread of spam")
+		for i := range size {
+			r.spam = append(r.spam, r.spammer.SendEvent(r.room, "m.room.message", testserver.Object{
+				"msgtype": "m.text", "body": fmt.Sprint("spam ", i), "m.relates_to": testserver.Object{"rel_type": "m.thread", "event_id": r.parent},
+			}))
+		}
+	} else {
+		r.spam = r.spammer.FloodUnordered(r.room, size)
+	}
+	// This merges what the flood forked, so that every way starts from one extremity.
+	owner.Flood(r.room, 2)
+	return r
+}
+
+// checkGone fails the run if any spam can still be read or was redacted twice, and counts the homeserver's filler events.
+func (r *raid) checkGone() (fillers int) {
+	timeline := r.moderator.Timeline(r.room)
+	if left := timeline.Readable(r.spam...); len(left) > 0 {
+		r.t.Fatalf("%d of %d events can still be read", len(left), len(r.spam))
+	}
+	for target, redactions := range timeline.Redactions() {
+		if len(redactions) > 1 {
+			r.t.Fatalf("%s was redacted %d times", target, len(redactions))
+		}
+	}
+	for _, event := range timeline {
+		if event.Type == "org.matrix.dummy_event" {
+			fillers++
+		}
+	}
+	return fillers
+}
