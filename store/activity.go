@@ -18,7 +18,9 @@ type SenderTally struct {
 	Tally
 }
 
-const recentEvents = ` FROM events WHERE room_id = ANY($1) AND at >= $2 AND NOT redacted AND type <> 'm.room.redaction' `
+// Only a sweep checks whether a redaction was applied. For a count it is enough that there is one.
+const recentEvents = ` FROM events e WHERE room_id = ANY($1) AND at >= $2 AND NOT redacted AND type <> 'm.room.redaction'
+	AND ` + redactorsOfEvent + ` IS NULL `
 
 // ActiveRooms returns those of the rooms that have had an event since the given time.
 func (s *Store) ActiveRooms(ctx context.Context, rooms []id.RoomID, since int64) ([]id.RoomID, error) {
