@@ -90,7 +90,7 @@ func (s *server) ready(w http.ResponseWriter, r *http.Request) {
 	defer cancel()
 	if err := s.Engine.Ready(ctx); err != nil {
 		zerolog.Ctx(ctx).Debug().Err(err).Msg("Not ready")
-		writeJSON(w, http.StatusServiceUnavailable, map[string]string{"errcode": "M_UNKNOWN", "error": describeFailure(err)})
+		writeJSON(w, http.StatusServiceUnavailable, map[string]string{"errcode": "M_UNKNOWN", "error": redact.Describe(err)})
 		return
 	}
 	writeJSON(w, http.StatusOK, struct{}{})

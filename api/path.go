@@ -84,7 +84,8 @@ func classify(method, escapedPath string) clientRoute {
 func refuseDotSegments(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		for segment := range strings.SplitSeq(r.URL.Path, "/") {
-			if segment == "." || segment == ".." {
+			// MSC4194's path goes no further, and "@a/../b:server" is a user ID that a spammer can register.
+			if (segment == "." || segment == "..") && classify(r.Method, r.URL.EscapedPath()).kind != routeRedactUser {
 				writeError(w, r, mautrix.MInvalidParam.WithMessage(`A path may not have a "." or ".." segment`))
 				return
 			}

@@ -90,7 +90,7 @@ func writeError(w http.ResponseWriter, r *http.Request, err error) {
 			// The path names no secret, as tokens travel in the query or a header.
 			zerolog.Ctx(r.Context()).Error().Err(err).Str("method", r.Method).Str("path", r.URL.EscapedPath()).Msg("A request failed")
 		}
-		matrixError(failureStatus(err), mautrix.MUnknown.ErrCode, describeFailure(err))
+		matrixError(failureStatus(err), mautrix.MUnknown.ErrCode, redact.Describe(err))
 	}
 }
 
@@ -122,17 +122,4 @@ func failureStatus(err error) int {
 		return http.StatusBadGateway
 	}
 	return http.StatusServiceUnavailable
-}
-
-// describeFailure names the cause for a client, without the addresses and queries that the error itself may hold.
-func describeFailure(err error) string {
-	switch status := failureStatus(err); {
-	case status == http.StatusGatewayTimeout:
-		return "The homeserver or the database took too long; try again"
-	case errors.Is(err, context.Canceled):
-		return "redactd is shutting down; try again"
-	case status == http.StatusBadGateway:
-		return "The homeserver failed or could not be reached; redactd's log has the details"
-	}
-	return "redactd's database failed or could not be reached; its log has the details"
 }

@@ -164,14 +164,14 @@ CREATE INDEX addresses_by_hash ON addresses (hash, room_id);
 CREATE INDEX addresses_by_sender ON addresses (sender);
 CREATE INDEX addresses_by_expiry ON addresses (expires_at);
 
--- Token buckets of the rate limit: one for a requester's own events, one for others'.
+-- A requester's token buckets: for their own events, for others', and for refusals in the audit log.
 CREATE TABLE allowances (
     requester  text NOT NULL,
-    own        boolean NOT NULL,
+    purpose    text NOT NULL,
     tokens     double precision NOT NULL,
     granted    integer NOT NULL,
     changed_at bigint NOT NULL,
-    PRIMARY KEY (requester, own)
+    PRIMARY KEY (requester, purpose)
 );
 
 -- Replicas that are sending, so that they can share one window.

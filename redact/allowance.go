@@ -25,9 +25,9 @@ func newAllowance(e *Engine, requester id.UserID) *allowance {
 func (a *allowance) bucket(own bool) store.Allowance {
 	limits := a.engine.config.Limits
 	if own {
-		return store.Allowance{Requester: a.requester, Own: true, Burst: limits.SelfBurst, PerSecond: limits.SelfRate}
+		return store.Allowance{Requester: a.requester, Purpose: "own", Burst: limits.SelfBurst, PerSecond: limits.SelfRate}
 	}
-	return store.Allowance{Requester: a.requester, Burst: limits.ModeratorBurst, PerSecond: limits.ModeratorRate}
+	return store.Allowance{Requester: a.requester, Purpose: "others", Burst: limits.ModeratorBurst, PerSecond: limits.ModeratorRate}
 }
 
 // reserve makes sure of a token for one of sender's events, with up to wanted more to come.

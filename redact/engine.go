@@ -45,10 +45,11 @@ type Engine struct {
 	secret      string
 	banReasons  []glob.Glob
 
-	replica int64
-	window  *window
-	leases  leases
-	origins originCache
+	replica  int64
+	window   *window
+	leases   leases
+	origins  originCache
+	previews previewCounts
 	// adminWarning keeps a bad admin token from filling the log.
 	adminWarning sync.Once
 }
@@ -91,6 +92,7 @@ func (e *Engine) Run(ctx context.Context) error {
 	})
 	group.Go(func() error { return repeat(working, time.Second, "renew leases", e.renewLeases) })
 	group.Go(func() error { return repeat(working, time.Second, "rescue sweeps", e.store.Rescue) })
+	group.Go(func() error { return repeat(working, time.Second, "settle claims", e.store.SettleAll) })
 	group.Go(func() error { return repeat(working, shareEvery, "share the window", e.shareWindow) })
 	group.Go(func() error { return repeat(working, pingEvery, "ping the homeserver", (&pinger{Engine: e}).ping) })
 	return group.Wait()

@@ -70,7 +70,7 @@ func (r *roomRun) finishRequest(ctx context.Context, stopped error) (store.Count
 	r.sweep.State = store.Done
 	if asRefusal(stopped) == nil {
 		if stopped != nil && r.report.Redacted == 0 {
-			r.sweep.State, r.sweep.Error = store.Failed, stopped.Error()
+			r.sweep.State, r.sweep.Error = store.Failed, Describe(stopped)
 		}
 		stopped = nil
 	}

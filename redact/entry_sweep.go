@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"sync"
-	"time"
 
 	"maunium.net/go/mautrix/id"
 
@@ -22,24 +20,6 @@ type SweepRequest struct {
 	Since, Until int64
 	Reason       string
 	Quarantine   bool
-}
-
-// Preview is what a dry run found.
-type Preview struct {
-	Sweep   *store.Sweep
-	Senders map[id.UserID]int
-
-	mu    sync.Mutex
-	rooms []store.Report
-}
-
-func (p *Preview) addRoom(r *roomRun) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.rooms = append(p.rooms, r.report)
-	for sender, count := range r.senders {
-		p.Senders[sender] += count
-	}
 }
 
 // StartSweep checks a request and starts its sweep.
@@ -58,23 +38,6 @@ func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRe
 		return nil, err
 	}
 	return e.store.Sweep(ctx, sweep.ID)
-}
-
-// PreviewSweep counts what a request would redact. It changes nothing but the index.
-func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request SweepRequest) (*Preview, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestBudget)
-	defer cancel()
-	sweep := request.sweep(caller)
-	if err := e.admit(ctx, caller, sweep); err != nil {
-		return nil, err
-	}
-	preview := &Preview{Sweep: sweep, Senders: map[id.UserID]int{}}
-	if err := (&run{engine: e, sweep: sweep, caller: caller, preview: preview}).allRooms(ctx); err != nil {
-		return nil, err
-	}
-	slices.SortFunc(preview.rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
-	sweep.State, sweep.CreatedAt, sweep.Rooms = store.Done, time.Now().UnixMilli(), preview.rooms
-	return preview, nil
 }
 
 func (r SweepRequest) sweep(caller *Caller) *store.Sweep {

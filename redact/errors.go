@@ -1,6 +1,7 @@
 package redact
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"time"
@@ -60,6 +61,8 @@ func refusedUpstream(upstream *homeserver.Error) *Refusal {
 }
 
 var (
+	errTooManySweeps = &RateLimited{After: 2 * time.Second, Message: "You have too many sweeps running; wait for one to end, or cancel it"}
+
 	errNotJoined    = forbidden("The requester is not in that room")
 	errUnknownEvent = &Refusal{Code: UnknownEvent, Message: "That room has no such event"}
 	errNoActor      = &Refusal{
@@ -84,6 +87,22 @@ func (r *RateLimited) Error() string { return r.Message }
 
 // Wait makes the error a store.Pause, so that background work slows down and is not dropped.
 func (r *RateLimited) Wait() time.Duration { return r.After }
+
+// Describe names a failure's cause for a user, without the addresses and queries that the error itself may hold.
+func Describe(err error) string {
+	if limited, ok := errors.AsType[*RateLimited](err); ok {
+		return limited.Message
+	}
+	switch _, upstream := errors.AsType[*homeserver.Error](err); {
+	case errors.Is(err, context.DeadlineExceeded):
+		return "The homeserver or the database took too long; try again"
+	case errors.Is(err, context.Canceled):
+		return "The request was cut off, by its caller or by a shutdown; try again"
+	case upstream:
+		return "The homeserver failed or could not be reached; redactd's log has the details"
+	}
+	return "redactd's database failed or could not be reached; its log has the details"
+}
 
 func asRefusal(err error) *Refusal {
 	refusal, _ := errors.AsType[*Refusal](err)

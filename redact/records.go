@@ -21,12 +21,16 @@ func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) erro
 	}
 	ctx, cancel := detached(ctx)
 	defer cancel()
-	// What was refused may be no ID at all.
+	// Anyone with an account can be refused, so what they can write here is bounded in rate and in size.
+	granted, takeErr := e.store.Take(ctx, store.Allowance{Requester: sweep.Requester, Purpose: "refusals", Burst: 500, PerSecond: 0.1}, 1)
+	if takeErr == nil && granted == 0 {
+		return refusal
+	}
 	clip := func(text string) string {
 		return facts.Storable(strings.ToValidUTF8(text[:min(len(text), maxIDLength)], ""))
 	}
 	if recordErr := e.store.Record(ctx, store.AuditEntry{
-		Entry: sweep.Entry, Requester: sweep.Requester, Reason: sweep.Reason,
+		Entry: sweep.Entry, Requester: sweep.Requester, Reason: clip(sweep.Reason),
 		RoomID: id.RoomID(clip(string(sweep.RoomID))), EventID: id.EventID(clip(string(sweep.EventID))), Sender: id.UserID(clip(string(sweep.UserID))),
 		Outcome: store.OutcomeRefused, Code: string(refusal.Code), Detail: refusal.Message,
 	}); recordErr != nil {
@@ -110,8 +114,12 @@ func (e *Engine) Sweep(ctx context.Context, caller *Caller, sweepID int64) (*sto
 
 // CancelSweep stops a sweep that the caller may see, and ends its watch. Redactions that are in flight still land.
 func (e *Engine) CancelSweep(ctx context.Context, caller *Caller, sweepID int64) (*store.Sweep, error) {
-	if _, err := e.Sweep(ctx, caller, sweepID); err != nil {
+	sweep, err := e.Sweep(ctx, caller, sweepID)
+	if err != nil {
 		return nil, err
+	}
+	if e.policy.isOperator(sweep.Requester) && !e.policy.isOperator(caller.UserID()) {
+		return nil, forbidden("Only an operator may cancel an operator's sweep")
 	}
 	if err := e.store.Cancel(ctx, sweepID); err != nil {
 		return nil, err

@@ -229,6 +229,9 @@ func (r *roomRun) end(ctx context.Context, err error) error {
 		r.preview.addRoom(r)
 		return nil
 	}
+	if err := r.settleLastClaims(ctx); err != nil {
+		return err
+	}
 	if r.endWatch || refusal != nil && !errors.Is(refusal, errParentNotRedacted) {
 		if err := r.engine.store.EndWatch(ctx, r.sweep.ID, 0); err != nil {
 			return err
@@ -245,6 +248,20 @@ func (r *roomRun) end(ctx context.Context, err error) error {
 		}
 	}
 	return r.save(ctx)
+}
+
+// settleLastClaims confirms redactions that have landed since the last catch-up, so that the report is whole when the sweep ends.
+func (r *roomRun) settleLastClaims(ctx context.Context) error {
+	if r.remaining == 0 && len(r.abandoned) == 0 {
+		return nil
+	}
+	before := r.report.Redacted
+	if err := r.engine.store.Settle(ctx, r.room, r.lease.Run); err != nil {
+		return err
+	}
+	err := r.save(ctx)
+	r.remaining = max(r.remaining-(r.report.Redacted-before), 0)
+	return err
 }
 
 // surveyIndexAlone gives a dry run that has run out of time the counts that are known so far.

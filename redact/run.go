@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
+	"redactd/internal/homeserver"
 	"redactd/store"
 )
 
@@ -59,12 +60,15 @@ func (e *Engine) work(ctx context.Context, sweepID int64, lastAttempt bool) erro
 		if sweep == nil {
 			return loadErr
 		}
-		sweep.State, sweep.Error = store.Failed, "Given up after a day of failures: "+err.Error()
+		sweep.State, sweep.Error = store.Failed, "Given up after a day of failures. "+Describe(err)
 		_, finishErr := e.store.Finish(ctx, lease, sweep)
 		return errors.Join(err, finishErr)
 	}
 	if yieldErr := e.store.Yield(ctx, lease, false); lost {
 		return yieldErr
+	}
+	if wait := homeserver.RetryAfter(err); wait > 0 {
+		return &RateLimited{After: wait, Message: err.Error()}
 	}
 	return err
 }
@@ -112,7 +116,7 @@ func (e *Engine) create(ctx context.Context, sweep *store.Sweep, watchUntil int6
 			return err
 		}
 		if running >= e.config.Limits.SweepsPerCaller {
-			return &RateLimited{After: 2 * time.Second, Message: "You have too many sweeps running; wait for one to end, or cancel it"}
+			return errTooManySweeps
 		}
 		if err := w.Create(ctx, sweep, run); err != nil || sweep.ID == 0 || watchUntil == 0 {
 			return err

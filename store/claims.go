@@ -120,6 +120,17 @@ func (s *Store) Settle(ctx context.Context, room id.RoomID, run int64) error {
 	})
 }
 
+// SettleAll settles every room where that would confirm something, for redactions that land after their run has ended.
+func (s *Store) SettleAll(ctx context.Context) error {
+	rooms, err := list(ctx, s.pool, single[id.RoomID], `
+		SELECT DISTINCT room_id FROM claims c WHERE state = 'pending' AND NOT `+claimIsLive+` AND EXISTS (
+			SELECT FROM events r WHERE r.room_id = c.room_id AND r.redacts <> '' AND r.redacts = c.event_id AND r.sender = c.actor)`)
+	for i := 0; i < len(rooms) && err == nil; i++ {
+		err = s.Settle(ctx, rooms[i], 0)
+	}
+	return err
+}
+
 // Release gives up a claim under which nothing was redacted, as free or as refused.
 // If an attempt was spent, the generation
 // rises, so that the homeserver cannot answer the next one from its memory of this one.
