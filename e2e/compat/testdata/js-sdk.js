@@ -14,8 +14,9 @@ await synced;
 
 const support = ServerSupport[client.canSupport.get(Feature.RelationBasedRedactions)];
 const report = support === "Unsupported" ? { support } : { support, ...await redactWithRelations() };
-// The SDK leaves timers running for minutes after stopClient.
-process.stdout.write(`\n${JSON.stringify(report)}\n`, () => process.exit());
+console.log(JSON.stringify(report));
+// The SDK would go on logging, and leaves timers running for minutes after stopClient.
+process.exit();
 
 async function redactWithRelations() {
   const send = async (type, content) => (await client.sendEvent(roomId, type, content)).event_id;
