@@ -16,7 +16,7 @@ func clientAddress(r *http.Request, trusted []netip.Prefix) (address netip.Addr,
 	address = parseAddress(r.RemoteAddr)
 	forwarded := r.Header.Values("X-Forwarded-For")
 	if !isTrusted(address) {
-		return address, len(forwarded) == 0 && address.IsGlobalUnicast() && !address.IsPrivate()
+		return address, len(forwarded) == 0 && isPublic(address)
 	}
 	// A client can write anything to the left of what a trusted proxy appended.
 	for _, hop := range slices.Backward(strings.Split(strings.Join(forwarded, ","), ",")) {
@@ -25,11 +25,13 @@ func clientAddress(r *http.Request, trusted []netip.Prefix) (address netip.Addr,
 			break
 		}
 		if address = next; !isTrusted(address) {
-			return address, true
+			return address, isPublic(address)
 		}
 	}
 	return address, false
 }
+
+func isPublic(address netip.Addr) bool { return address.IsGlobalUnicast() && !address.IsPrivate() }
 
 func parseAddress(text string) netip.Addr {
 	address, err := netip.ParseAddr(text)

@@ -101,8 +101,9 @@ func (s *Store) Cancel(ctx context.Context, sweep int64) error {
 	// Taking turns with indexing keeps a wake from slipping in between.
 	return s.Write(ctx, func(w *Writer) error {
 		_, err := w.tx.Exec(ctx, `
-			WITH ended AS (DELETE FROM watches WHERE sweep_id = $1 RETURNING 1)
-			UPDATE sweeps SET state = 'cancelled', finished_at = $2 WHERE id = $1 AND (state = 'running' OR EXISTS (SELECT FROM ended))`, sweep, now())
+			WITH ended AS (DELETE FROM watches WHERE sweep_id = $1 RETURNING expires_at)
+			UPDATE sweeps SET state = 'cancelled', finished_at = $2
+			WHERE id = $1 AND (state = 'running' OR EXISTS (SELECT FROM ended WHERE expires_at > $2))`, sweep, now())
 		return err
 	})
 }
