@@ -62,7 +62,7 @@ func TestAnAddressIsSweptInARoomThenEverywhereThenWithItsSender(t *testing.T) {
 	s.requireUntouched(unrouted...)
 
 	both := append(unrouted, s.sendFrom(puppet, raiderAddress))
-	requireDone(t, s.runSweep(operator, plus(s.addressOf(here[0]), object{"by": "sender_or_address"})), tally{Matched: 2, Redacted: 2})
+	requireDone(t, s.runSweep(operator, plus(s.addressOf(here[0]), object{"by": "sender_or_address"})), tally{Matched: 2, Redacted: 2, Skipped: 2})
 	s.requireRedactedOnce(both...)
 	s.requireUntouched(innocent)
 
@@ -135,5 +135,5 @@ func TestAnAddressIsForgottenAfterItsTTL(t *testing.T) {
 		return nil
 	})
 	requireRefusal(t, s.postSweep(operator, s.addressOf(spam)), "INVALID_TARGET")
-	requireDone(t, s.runSweep(operator, plus(s.addressOf(spam), object{"by": "sender_or_address"})), tally{Matched: 1, Redacted: 1})
+	requireDone(t, s.runSweep(operator, plus(s.addressOf(spam), object{"by": "sender_or_address"})), tally{Matched: 1, Redacted: 1, Skipped: 1})
 }

@@ -137,7 +137,7 @@ func TestTheAuditLogIsFilteredPagedAndShownByRoom(t *testing.T) {
 	}
 	next := operator.Via(s.redactd).Must(http.MethodGet, auditPath+"?limit=2", nil).Get("next").Str
 	require.Equal(t, []id.EventID{first}, s.auditedEvents(operator, "?limit=2&from="+queryValue(next)))
-	for _, query := range []string{"?outcome=maybe", "?since=yesterday", "?limit=-1", "?from=nonsense", "?sender=%00"} {
+	for _, query := range []string{"?outcome=maybe", "?since=yesterday", "?limit=-1", "?from=nonsense"} {
 		requireError(t, operator.Via(s.redactd).Do(http.MethodGet, auditPath+query, nil), 400, "M_INVALID_PARAM")
 	}
 

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 	"go.yaml.in/yaml/v3"
 
@@ -81,6 +82,17 @@ func namespace(kind, regex string, exclusive bool) func(object) {
 	}
 }
 
+func databaseOfANewerRelease(t *testing.T) string {
+	t.Helper()
+	database := testserver.Database(t)
+	conn, err := pgx.Connect(t.Context(), database)
+	require.NoError(t, err)
+	defer func() { require.NoError(t, conn.Close(t.Context())) }()
+	_, err = conn.Exec(t.Context(), "CREATE TABLE schema_versions AS SELECT 9999 AS version_id")
+	require.NoError(t, err)
+	return database
+}
+
 // frontProxy is a reverse proxy that sends to redactd what route accepts, and the rest to the homeserver.
 func (s *scene) frontProxy(route func(*url.URL) bool) string {
 	server := httptest.NewServer(&httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) {
@@ -137,7 +149,7 @@ func TestDoctorFindsBrokenSettings(t *testing.T) {
 	for _, tc := range []struct{ setting, check, words string }{
 		{"INDEX_TTL=soon", "config", "REDACTD_INDEX_TTL"},
 		{"DATABASE_URL=postgres://redactd@" + nowhere + "/redactd", "database", "database.url"},
-		{"DATABASE_URL=" + testserver.Database(t), "database", "creates and upgrades the tables"},
+		{"DATABASE_URL=" + databaseOfANewerRelease(t), "database", "Use the newer release"},
 		{"DATABASE_URL=", "database", "runs only while `redactd serve` does"},
 		{"APPSERVICE_REGISTRATION=missing.yaml", "registration", "appservice.registration"},
 		{"SERVER_LISTEN=" + nowhere, "service", "Start `redactd serve"},

@@ -12,8 +12,10 @@ import (
 )
 
 // uploadFile uploads content that is unique, because Synapse quarantines by hash too.
-func uploadFile(user *testserver.User) string {
-	reply := user.WithHeader("Content-Type", "text/plain").Must(http.MethodPost, "/_matrix/media/v3/upload", rand.Text())
+func uploadFile(user *testserver.User) string { return uploadContent(user, rand.Text()) }
+
+func uploadContent(user *testserver.User, content string) string {
+	reply := user.WithHeader("Content-Type", "text/plain").Must(http.MethodPost, "/_matrix/media/v3/upload", content)
 	return reply.Get("content_uri").Str
 }
 
@@ -34,7 +36,7 @@ func TestQuarantineTakesTheSpammersUploadsOnlyWhenAsked(t *testing.T) {
 
 	s.sendImage(object{"url": unasked})
 	s.sendImage(object{"url": avatar})
-	requireDone(t, s.runSweep(operator, s.spammerHere()), tally{Matched: 2, Redacted: 2})
+	requireDone(t, s.runSweep(operator, s.spammerHere()), tally{Matched: 2, Redacted: 2, Skipped: 1})
 
 	s.sendImage(object{"url": image, "info": object{"thumbnail_url": thumbnail}})
 	s.sendImage(object{"url": image})
@@ -45,13 +47,26 @@ func TestQuarantineTakesTheSpammersUploadsOnlyWhenAsked(t *testing.T) {
 	s.previewSweep(operator, request)
 	require.Empty(t, s.Proxy.Requests(testserver.PathHas("/quarantine")))
 
-	requireDone(t, s.runSweep(operator, request), tally{Matched: 4, Redacted: 4, Quarantined: 2})
+	requireDone(t, s.runSweep(operator, request), tally{Matched: 4, Redacted: 4, Skipped: 3, Quarantined: 2})
 	for uri, status := range map[string]int{image: 404, thumbnail: 404, avatar: 200, unasked: 200} {
 		require.Equal(t, status, s.downloadStatus(uri), uri)
 	}
 	for _, request := range s.Proxy.Requests(testserver.PathHas("/_synapse/admin")) {
 		require.Equal(t, s.Home.AdminToken, request.Token())
 	}
+}
+
+func TestQuarantineSparesAnAvatarOfWhichTheSpammerUploadedACopy(t *testing.T) {
+	s := emptyScene(t)
+	operator := s.installWithOperator(s.WithAdminToken())
+	bystander, picture := s.open(nil).member("bystander"), rand.Text()
+	avatar := uploadContent(bystander, picture)
+	bystander.SetState(s.room, "m.room.member", bystander.ID.String(), object{"membership": "join", "avatar_url": avatar})
+	s.sendImage(object{"url": uploadContent(s.spammer, picture)})
+
+	report := s.runSweep(operator, plus(s.spammerHere(), object{"quarantine_media": true}))
+	require.Equal(t, 1, report.Redacted, report.raw)
+	require.Equal(t, http.StatusOK, s.downloadStatus(avatar))
 }
 
 func TestQuarantineSparesWhatARemoteSpammerBorrowed(t *testing.T) {
@@ -67,7 +82,7 @@ func TestQuarantineSparesWhatARemoteSpammerBorrowed(t *testing.T) {
 	}
 
 	report := s.runSweep(operator, plus(s.spammerHere(), object{"quarantine_media": true}))
-	requireDone(t, report, tally{Matched: 3, Redacted: 3, Quarantined: 1})
+	requireDone(t, report, tally{Matched: 3, Redacted: 3, Skipped: 1, Quarantined: 1})
 	for uri, status := range map[string]int{own: 404, avatar: 200, local: 200} {
 		require.Equal(t, status, s.downloadStatus(uri), uri)
 	}

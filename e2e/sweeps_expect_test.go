@@ -16,7 +16,8 @@ import (
 
 const sweepsPath = "/_redactd/v1/sweeps"
 
-// tally is the counts of a sweep, or of one of its rooms.
+// tally is the counts of a sweep, or of one of its rooms. A sweep of a sender skips their join, which has
+// no name, and each redaction that they have sent.
 type tally struct {
 	Matched, Redacted, Skipped, Failed, Quarantined int
 	SoftFailed                                      int `json:"soft_failed"`

@@ -24,8 +24,8 @@ func TestEverywhereIsTheRoomsWhereAModeratorMayRedact(t *testing.T) {
 
 	request := object{"by": "sender", "scope": "global", "room_id": s.room, "event_id": spam[0]}
 	preview, report := s.previewSweep(s.moderator, request), s.runSweep(s.moderator, request)
-	requireDone(t, preview, tally{Matched: 3})
-	requireDone(t, report, tally{Matched: 3, Redacted: 3})
+	requireDone(t, preview, tally{Matched: 3, Skipped: 2})
+	requireDone(t, report, tally{Matched: 3, Redacted: 3, Skipped: 2})
 	s.requireRedactedBy(s.moderator.ID, spam...)
 	beforeInstall.requireRedactedBy(s.moderator.ID, old...)
 	visited.requireUntouched(inVisited...)

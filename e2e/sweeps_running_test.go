@@ -42,7 +42,7 @@ func TestARunningSweepShowsProgressAndSurvivesARestart(t *testing.T) {
 	s.redactd.Stop()
 	held.Remove()
 	s.redactd.Start()
-	requireDone(t, s.sweepEnded(s.moderator, sweepID), tally{Matched: 6, Redacted: 6})
+	requireDone(t, s.sweepEnded(s.moderator, sweepID), tally{Matched: 6, Redacted: 6, Skipped: 1})
 	s.requireRedactedOnce(spam...)
 	require.Len(t, s.auditLog(s.moderator, "?sweep_id="+sweepID), 6)
 }

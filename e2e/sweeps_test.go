@@ -26,7 +26,7 @@ func TestASweepTakesOneMessageOrAllFromItsSender(t *testing.T) {
 
 	// A message that is already redacted still names its sender.
 	rest := s.runSweep(s.moderator, object{"by": "sender", "room_id": s.room, "event_id": spam[1]})
-	requireDone(t, rest, tally{Matched: 2, Redacted: 2})
+	requireDone(t, rest, tally{Matched: 2, Redacted: 2, Skipped: 1})
 	require.Equal(t, rest.tally, rest.in(s.room).tally)
 	s.requireRedactedOnce(spam...)
 	s.requireUntouched(reply)
@@ -41,15 +41,15 @@ func TestADryRunCountsByRoomAndSenderAndChangesNothing(t *testing.T) {
 	s.Settle()
 
 	preview := s.previewSweep(s.moderator, s.spammerEverywhere())
-	requireDone(t, preview, tally{Matched: 4, SoftFailed: 2})
-	require.Equal(t, tally{Matched: 3, SoftFailed: 2}, preview.in(s.room).tally)
-	require.Equal(t, tally{Matched: 1}, preview.in(otherRoom.room).tally)
+	requireDone(t, preview, tally{Matched: 4, SoftFailed: 2, Skipped: 2})
+	require.Equal(t, tally{Matched: 3, SoftFailed: 2, Skipped: 1}, preview.in(s.room).tally)
+	require.Equal(t, tally{Matched: 1, Skipped: 1}, preview.in(otherRoom.room).tally)
 	require.Equal(t, map[id.UserID]int{s.spammer.ID: 4}, preview.bySender())
 	require.Empty(t, s.Proxy.Requests(testserver.Redactions))
 	require.Empty(t, s.listedSweeps(s.moderator, ""))
 	require.Empty(t, s.auditLog(s.moderator, ""))
 
-	requireDone(t, s.runSweep(s.moderator, s.spammerEverywhere()), tally{Matched: 4, Redacted: 4, SoftFailed: 2})
+	requireDone(t, s.runSweep(s.moderator, s.spammerEverywhere()), tally{Matched: 4, Redacted: 4, SoftFailed: 2, Skipped: 2})
 	s.bystander.AwaitRedacted(s.room, spam...)
 	otherRoom.requireRedactedOnce(otherSpam...)
 }
@@ -68,7 +68,7 @@ func TestModeratorsAreSweptOnlyWhenNamedWithTheRoom(t *testing.T) {
 	for _, user := range []id.UserID{colleague.ID, operator.ID} {
 		for _, caller := range []*testserver.User{s.moderator, operator} {
 			if caller.ID != user {
-				requireDone(t, s.runSweep(caller, object{"by": "sender", "scope": "global", "user_id": user}), tally{Skipped: 1})
+				requireDone(t, s.runSweep(caller, object{"by": "sender", "scope": "global", "user_id": user}), tally{Skipped: 2})
 			}
 		}
 	}
@@ -147,7 +147,7 @@ func TestAnEventThatTheHomeserverRefusesIsReportedAndTheRestGo(t *testing.T) {
 	s.Home.RefuseRedaction(t, spam[1])
 
 	report := s.runSweep(s.moderator, s.spammerHere())
-	requireDone(t, report, tally{Matched: 3, Redacted: 2, Failed: 1})
+	requireDone(t, report, tally{Matched: 3, Redacted: 2, Failed: 1, Skipped: 1})
 	require.Equal(t, "refused", report.in(s.room).ReasonCode)
 	s.requireRedactedOnce(spam[0], spam[2])
 	failures := s.auditLog(s.moderator, "?outcome=failed")

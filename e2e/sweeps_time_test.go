@@ -57,7 +57,8 @@ func TestForgedTimesNeitherEscapeNorWidenATimeSweep(t *testing.T) {
 			// The local messages are what is known of the neighbours.
 			earlier := []id.EventID{forge(time.Hour), s.moderator.Send(s.room, "all quiet")}
 			since := instant()
-			s.moderator.Send(s.room, "here they come")
+			// Until the other server has it, that server's events fork off before it, and history is in the graph's order.
+			s.Remote().Await(t, s.moderator.Send(s.room, "here they come"))
 			raid := []id.EventID{forge(-24 * time.Hour), forge(time.Hour), forge(-50 * 365 * 24 * time.Hour)}
 			s.moderator.Send(s.room, "they have gone")
 			if !pushed {

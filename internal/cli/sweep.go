@@ -198,7 +198,7 @@ func (s sweep) printResult(w io.Writer) {
 
 func (s sweep) printNotes(w io.Writer) {
 	if s.Skipped > 0 {
-		say(w, "Skipped by rule: %s (room state, moderators' events, or outside a time window).", count(s.Skipped, "event"))
+		say(w, "Skipped by rule: %s (plain joins, other state, redactions, moderators' events, or too old for the policy).", count(s.Skipped, "event"))
 	}
 	for _, room := range s.Rooms {
 		if room.Reason != "" {

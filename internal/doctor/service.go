@@ -2,25 +2,29 @@ package doctor
 
 import (
 	"context"
+	"errors"
 	"net"
 	"net/http"
 
 	"redactd/internal/privatepg"
+	"redactd/migrations"
 	"redactd/store"
 )
 
 func (e *examination) checkDatabase(ctx context.Context) Result {
 	address, kind := e.config.Database.URL, "the database"
-	fix := "Start Postgres and check database.url. `redactd serve` creates and upgrades the tables; " +
-		"tables from a newer release need that release."
+	fix := "Start Postgres, and check the host, user, password and name in database.url."
 	if address == "" {
 		address, kind = privatepg.URL(e.config.Database.DataDir), "the private database in "+e.config.Database.DataDir
 		fix = "It runs only while `redactd serve` does. Start that, and run doctor as the same system user."
 	}
 	if err := store.Check(ctx, address); err != nil {
+		if errors.Is(err, migrations.ErrNewer) {
+			fix = "Use the newer release, or restore a backup from before the upgrade."
+		}
 		return failed("%s cannot be used: %v", kind, err).fix("%s", fix)
 	}
-	return ok("%s answers, and its tables match this release", kind)
+	return ok("%s answers, and this release can use it", kind)
 }
 
 func (e *examination) checkService(ctx context.Context) Result {
