@@ -115,9 +115,10 @@ func TestOddEventsAreIndexedAndBrokenOnesBlockNothing(t *testing.T) {
 		{"content": object{"deep": json.RawMessage(strings.Repeat("[", 2000) + strings.Repeat("]", 2000))}},
 	}
 	spam := s.unpushed(len(oddities))
+	stranger := object{"sender": "@stranger:remote.example"}
 	transaction := []any{
 		nil, 7, "text", []any{}, object{},
-		s.handMade(""), s.handMade("$nul\x00"), s.handMade(id.EventID("$" + incompressible(9000))),
+		s.handMade("", stranger), s.handMade("$nul\x00", stranger), s.handMade(id.EventID("$"+incompressible(9000)), stranger),
 		s.handMade("$no-room", object{"room_id": nil}), s.handMade("$no-sender", object{"sender": 7}),
 		s.handMade("$odd-member", object{"type": "m.room.member", "state_key": incompressible(9000), "content": object{"membership": 7}}),
 		s.handMade("$odd-redaction", object{"type": "m.room.redaction", "redacts": incompressible(9000), "content": object{}}),

@@ -105,16 +105,15 @@ func (s *scene) flood(n int) []id.EventID {
 	return s.landed(s.spammer.Flood(s.room, n)...)
 }
 
-// landed waits until the local server can serve the events. Federation takes a moment, and
-// Dendrite answers a send before /messages has the event.
+// landed waits until the local server's /messages has the events. Federation takes a moment, and
+// even a local send is answered earlier: by Dendrite always, and by Synapse while an earlier event
+// in any room is still being stored.
 func (s *scene) landed(events ...id.EventID) []id.EventID {
 	s.t.Helper()
-	switch {
-	case testserver.OnDendrite():
-		s.timelineWith(events...)
-	case s.spammer.Server != s.Home:
-		s.Home.Await(s.t, events...)
+	if s.spammer.Server != s.Home {
+		s.Home.Await(s.t, events...) // It is cheaper to poll than the timeline.
 	}
+	s.timelineWith(events...)
 	return events
 }
 

@@ -162,13 +162,13 @@ func TestMSC4194ActsThroughABotsTokenForARequesterOutsideTheNamespace(t *testing
 func TestRequesterOutsideTheNamespaceGetsThroughAtTheHomeserversRate(t *testing.T) {
 	s := emptyScene(t).install()
 	s.moderator = s.Outsider("moderator")
-	spam := s.open(nil).flood(6)
-	s.moderator.LimitRate(2, 2)
+	spam := s.open(nil).flood(5)
+	s.moderator.LimitRate(1, 1)
 
 	got, err := s.redactUntilDone(s.moderator, 0)
 
 	require.NoError(t, err)
-	require.Equal(t, batch{Total: 6}, got)
+	require.Equal(t, batch{Total: 5}, got)
 	require.Greater(t, len(s.Proxy.Requests(testserver.Redactions)), len(spam), "Synapse's limit was never met")
 	s.requireRedactedOnce(spam...)
 }

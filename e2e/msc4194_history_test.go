@@ -8,11 +8,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/testserver"
 )
+
+// farthestForgery is well inside the life of a signing key. Servers drop an event dated after it.
+const farthestForgery = 6 * time.Hour
 
 var historyReads = testserver.PathHas("/messages")
 
@@ -45,6 +49,36 @@ func TestMSC4194OrdersHistoryGapsAndPushedEventsAsTheHomeserverDoes(t *testing.T
 		require.Equal(t, batch{Total: 1, More: i > 0}, s.redactUser(1))
 		require.Equal(t, spam[:i], s.timelineWhere(spam[i:], "redacted", testserver.Event.Redacted).Readable(spam...))
 	}
+	s.requireRedactedOnce(spam...)
+}
+
+func TestMSC4194KeepsTheOrderWhilePushesCatchUpWithWhatItHasRead(t *testing.T) {
+	s := newScene(t)
+	s.Gate.Drop()
+	spam := s.flood(4)
+	require.Equal(t, batch{Total: 1, More: true}, s.redactUser(1))
+
+	// The homeserver's backlog begins to arrive, oldest first.
+	require.NoError(t, s.redactd.Push(s.timeline().Find(spam[0])).Failure())
+
+	require.Equal(t, batch{Total: 1, More: true}, s.redactUser(1))
+	require.Len(t, s.Proxy.Requests(testserver.RedactionsOf(spam[2:]...)), 2, "redactions of the newest two")
+	s.requireUntouched(spam[:2]...)
+}
+
+func TestMSC4194TakesEventsWhosePushArrivesDuringTheCall(t *testing.T) {
+	s := emptyScene(t).open(nil)
+	s.landed(s.moderator.Flood(s.room, 3)...)
+	s.install().Gate.Drop()
+	spam := s.flood(2)
+	timeline := s.timeline()
+	s.Proxy.Inject(testserver.Nth(2, historyReads), func(c *testserver.Call) testserver.Reply {
+		assert.NoError(t, s.redactd.Push(timeline.Find(spam[0]), timeline.Find(spam[1])).Failure())
+		return c.Forward()
+	})
+
+	require.Equal(t, batch{Total: 2}, s.redactUser(0))
+	require.GreaterOrEqual(t, len(s.Proxy.Requests(historyReads)), 2)
 	s.requireRedactedOnce(spam...)
 }
 
@@ -167,8 +201,18 @@ func TestAdminTokenFindsSoftFailedEventsThatWereNeverPushed(t *testing.T) {
 	s.bystander.AwaitRedacted(s.room, lost...)
 }
 
-func TestModeratorWhoIgnoresTheSpammerClearsWhatWasPushedAndIsToldOfTheRest(t *testing.T) {
+func TestModeratorWhoIgnoresALocalSpammerClearsTheirHistory(t *testing.T) {
 	s := emptyScene(t).open(nil)
+	history := s.flood(2)
+	s.moderator.Ignore(s.spammer)
+	s.install()
+
+	require.Equal(t, batch{Total: 2}, s.redactUser(0))
+	s.requireRedactedOnce(history...)
+}
+
+func TestModeratorWhoIgnoresARemoteSpammerClearsWhatWasPushedAndIsToldOfTheRest(t *testing.T) {
+	s := emptyScene(t).openFederated(nil)
 	history := s.flood(2)
 	pushed := s.install().flood(2)
 	s.moderator.Ignore(s.spammer)
@@ -184,8 +228,8 @@ func TestModeratorWhoIgnoresTheSpammerClearsWhatWasPushedAndIsToldOfTheRest(t *t
 	s.requireRedactedOnce(history...)
 }
 
-func TestModeratorWhoIgnoresTheSpammerClearsHistoryWithTheAdminToken(t *testing.T) {
-	s := emptyScene(t).open(nil)
+func TestModeratorWhoIgnoresARemoteSpammerClearsHistoryWithTheAdminToken(t *testing.T) {
+	s := emptyScene(t).openFederated(nil)
 	history := s.flood(2)
 	s.moderator.Ignore(s.spammer)
 	s.install(s.WithAdminToken())
@@ -212,7 +256,7 @@ func TestForgedTimesNeitherReorderNorHideSpam(t *testing.T) {
 	s := emptyScene(t).openFederated(nil)
 	forge := func() []id.EventID {
 		return s.landed(
-			s.spammer.SendAt(s.room, time.Now().AddDate(50, 0, 0)),
+			s.spammer.SendAt(s.room, time.Now().Add(farthestForgery)),
 			s.spammer.Send(s.room, fmt.Sprint("honest at ", time.Now())),
 			s.spammer.SendAt(s.room, time.UnixMilli(1)),
 		)
@@ -230,7 +274,7 @@ func TestForgedTimesNeitherReorderNorHideSpam(t *testing.T) {
 
 func TestIndexRowsExpireWhateverTimeTheyClaimAndHistoryIsThenWalkedAgain(t *testing.T) {
 	s := newFederatedScene(t, settings{"index.ttl": "3s"})
-	spam := s.landed(s.spammer.SendAt(s.room, time.Now().AddDate(50, 0, 0)), s.spammer.Send(s.room, "honest"), s.spammer.Send(s.room, "newest"))
+	spam := s.landed(s.spammer.SendAt(s.room, time.Now().Add(farthestForgery)), s.spammer.Send(s.room, "honest"), s.spammer.Send(s.room, "newest"))
 	require.Equal(t, batch{Total: 1, More: true}, s.redactUser(1))
 	s.Settle()
 

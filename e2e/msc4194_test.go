@@ -232,13 +232,15 @@ func TestSoftFailedEventOfAUserNobodyBannedStays(t *testing.T) {
 }
 
 func TestEventsThatSynapseOnlyHidesAfterABanGetRealRedactions(t *testing.T) {
-	s := dedicatedScene(t, testserver.Options{Synapse: object{"experimental_features": object{"msc4293_enabled": true}}}).open(nil)
-	spam := s.flood(3)
+	s := dedicatedScene(t, testserver.Options{Synapse: object{"experimental_features": object{"msc4293_enabled": true}}})
+	s.spammer = s.User("spammer")
+	s.spammer.SetName("an abusive name")
+	spam := append(s.open(nil).flood(3), s.moderator.MemberEvent(s.room, s.spammer.ID))
 	s.moderator.BanWithFlag(s.room, s.spammer.ID) // Before the install, so that it starts no sweep.
 	s.install()
 	require.Equal(t, "m.room.member", s.moderator.Timeline(s.room).Find(spam[0]).Get("unsigned.redacted_because.type").Str)
 
-	require.Equal(t, batch{Total: 3}, s.redactUser(0))
+	require.Equal(t, batch{Total: 4}, s.redactUser(0))
 	require.Equal(t, batch{}, s.redactUser(0))
 	redactions := s.timeline().Redactions()
 	for _, eventID := range spam {

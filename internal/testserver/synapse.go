@@ -95,16 +95,15 @@ func loopbackFederation(h, peer *Homeserver) Object {
 func liftedLimits() Object {
 	none := Object{"per_second": 100000, "burst_count": 100000}
 	return Object{
-		"rc_message":         none,
-		"rc_admin_redaction": none,
-		"rc_registration":    none,
-		"rc_room_creation":   none,
-		"rc_joins_per_room":  none,
-		"rc_media_create":    none,
-		"rc_login":           Object{"address": none, "account": none, "failed_attempts": none},
-		"rc_joins":           Object{"local": none, "remote": none},
-		"rc_invites":         Object{"per_room": none, "per_user": none, "per_issuer": none},
-		"rc_federation":      Object{"sleep_limit": 100000, "reject_limit": 100000, "concurrent": 100},
+		"rc_message":        none,
+		"rc_registration":   none,
+		"rc_room_creation":  none,
+		"rc_joins_per_room": none,
+		"rc_media_create":   none,
+		"rc_login":          Object{"address": none, "account": none, "failed_attempts": none},
+		"rc_joins":          Object{"local": none, "remote": none},
+		"rc_invites":        Object{"per_room": none, "per_user": none, "per_issuer": none},
+		"rc_federation":     Object{"sleep_limit": 100000, "reject_limit": 100000, "concurrent": 100},
 	}
 }
 
