@@ -49,7 +49,7 @@ func (h *history) catchUp(ctx context.Context) error {
 		if i == 0 {
 			top.Head = page.Start
 		}
-		metPushed, err := h.index(ctx, page.Events, &top.Tail, 0)
+		metPushed, err := h.index(ctx, stretch{events: page.Events, atHead: true}, &top.Tail)
 		if err != nil {
 			return err
 		}
@@ -86,7 +86,7 @@ func (h *history) stepBack(ctx context.Context, sender id.UserID) error {
 	if err != nil {
 		return err
 	}
-	if _, err := h.index(ctx, page.Events, &tail, 0); err != nil {
+	if _, err := h.index(ctx, stretch{events: page.Events}, &tail); err != nil {
 		return err
 	}
 	h.seenTokens[tail.Token] = true
@@ -140,27 +140,30 @@ func (h *history) bridge(ctx context.Context, old *store.Coverage, sender id.Use
 		}
 		events = append(events, page.Events...)
 		if page.Next == "" || page.Next == from {
-			slices.Reverse(events)
-			return true, h.indexBelowTop(ctx, events, old.HeadAt)
+			if len(events) > 0 {
+				slices.Reverse(events)
+				_, err = h.index(ctx, stretch{events: events, floor: old.HeadAt}, &store.Edge{Pos: h.top.Tail.Pos, At: h.top.HeadAt})
+			}
+			return true, err
 		}
 		from = page.Next
 	}
 	return false, nil
 }
 
-// indexBelowTop indexes those events that are older than the catch-up. Newer ones came after the sweep began, and are left to the pushes.
-func (h *history) indexBelowTop(ctx context.Context, events []facts.Event, floor int64) error {
-	if len(events) == 0 {
-		return nil
-	}
-	edge := store.Edge{Pos: h.top.Tail.Pos, At: h.top.HeadAt}
-	_, err := h.index(ctx, events, &edge, floor)
-	return err
+// stretch is a run of history, newest first.
+type stretch struct {
+	events []facts.Event
+	// floor is a time that all of it is known to follow, or 0.
+	floor int64
+	// atHead says that no pushed event is newer.
+	atHead bool
 }
 
-// index stores a run of history, newest first, below the edge, and moves the edge on. A zero edge is the room's head.
+// index stores a stretch below the edge, and moves the edge on. A zero edge is the room's head.
 // It reports whether any of the events had been pushed.
-func (h *history) index(ctx context.Context, events []facts.Event, edge *store.Edge, floor int64) (metPushed bool, err error) {
+func (h *history) index(ctx context.Context, s stretch, edge *store.Edge) (metPushed bool, err error) {
+	events := s.events
 	err = h.engine.store.Write(ctx, func(w *store.Writer) error {
 		clock := h.engine.clock()
 		h.headPos, h.firstRunAt = w.Head, w.FirstRunAt
@@ -176,8 +179,12 @@ func (h *history) index(ctx context.Context, events []facts.Event, edge *store.E
 			rows[i] = store.Event{Event: events[i], Source: store.Walked}
 		}
 		carried := edge.Unbounded
+		floorOfCarried := clock.dateWalked(rows, known, edge, s.floor)
+		// A backlog that is being pushed overtakes what was walked ahead of it, so that is placed anew.
+		for i := 0; s.atHead && i < len(rows) && known[rows[i].ID].Source != store.Pushed; i++ {
+			delete(known, rows[i].ID)
+		}
 		place(rows, known, edge)
-		floorOfCarried := clock.dateWalked(rows, known, edge, floor)
 
 		// What is left is often nothing, and then the transaction writes nothing.
 		rows = slices.DeleteFunc(rows, func(row store.Event) bool {

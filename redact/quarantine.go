@@ -13,7 +13,7 @@ import (
 // quarantine is what a run has learnt of a room's media.
 type quarantine struct {
 	done    map[id.ContentURI]bool
-	avatars map[id.ContentURI][]id.UserID
+	wearers map[string][]id.UserID
 }
 
 // quarantineMedia comes before an event's redaction, which erases the only record of its files.
@@ -58,21 +58,48 @@ func (r *roomRun) quarantineFile(ctx context.Context, admin *homeserver.Session,
 	return r.engine.store.CountQuarantined(ctx, r.sweep.ID, r.room)
 }
 
-// isUploadOf reports whether a file that is still served is sender's, as far as can be known. Anyone can link to anyone's upload.
-func (r *roomRun) isUploadOf(ctx context.Context, admin *homeserver.Session, file id.ContentURI, sender id.UserID) (_ bool, err error) {
+// isUploadOf reports whether a file that is still served is sender's alone, as far as can be known.
+// Anyone can link to anyone's upload, and Synapse quarantines every copy of the same bytes along with it.
+func (r *roomRun) isUploadOf(ctx context.Context, admin *homeserver.Session, file id.ContentURI, sender id.UserID) (bool, error) {
 	if file.Homeserver != serverOf(sender) {
 		return false, nil
 	}
-	if r.engine.isLocal(sender) {
-		uploader, quarantined, err := admin.Uploader(ctx, file)
-		return uploader == sender && !quarantined, err
+	info, err := admin.File(ctx, file)
+	if err != nil || info.Quarantined || r.engine.isLocal(sender) && info.Uploader != sender {
+		return false, err
 	}
-	// Another server does not say who uploaded a file, but an avatar is its wearer's.
-	if r.media.avatars == nil {
-		if r.media.avatars, err = admin.Avatars(ctx, r.room); err != nil {
-			r.media.avatars = nil
+	if r.media.wearers == nil {
+		if r.media.wearers, err = findWearers(ctx, admin, r.room); err != nil {
 			return false, err
 		}
 	}
-	return !slices.ContainsFunc(r.media.avatars[file], func(wearer id.UserID) bool { return wearer != sender }), nil
+	wearers := slices.Concat(r.media.wearers[file.String()], r.media.wearers[info.Hash])
+	return !slices.ContainsFunc(wearers, func(wearer id.UserID) bool { return wearer != sender }), nil
+}
+
+// maxAvatarHashes bounds the calls that come before a sweep's first quarantine in a large room.
+const maxAvatarHashes = 2000
+
+// findWearers maps the room's avatars, by address and by hash, to the members who wear them.
+func findWearers(ctx context.Context, admin *homeserver.Session, room id.RoomID) (map[string][]id.UserID, error) {
+	avatars, err := admin.Avatars(ctx, room)
+	if err != nil {
+		return nil, err
+	}
+	wearers := map[string][]id.UserID{}
+	hashed := 0
+	for avatar, users := range avatars {
+		wearers[avatar.String()] = users
+		if hashed++; hashed > maxAvatarHashes {
+			continue
+		}
+		info, err := admin.File(ctx, avatar)
+		if err != nil {
+			return nil, err
+		}
+		if info.Hash != "" {
+			wearers[info.Hash] = append(wearers[info.Hash], users...)
+		}
+	}
+	return wearers, nil
 }

@@ -119,7 +119,7 @@ func (w *Writer) Put(ctx context.Context, events []Event) (map[id.EventID]bool, 
 			$10::text[], $11::text[], $12::text[], $13::bool[], $14::bool[], $15::bool[], $16::bool[], $17::bool[],
 			$18::smallint[], $19::bigint[], $20::bigint[])
 		ON CONFLICT (room_id, event_id) DO UPDATE SET
-			pos = CASE WHEN excluded.source > e.source THEN excluded.pos ELSE e.pos END,
+			pos = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.pos ELSE excluded.pos END,
 			at = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.at ELSE least(excluded.at, e.indexed_at) END,
 			source = greatest(e.source, excluded.source),
 			redacted = e.redacted OR excluded.redacted,
@@ -127,7 +127,7 @@ func (w *Writer) Put(ctx context.Context, events []Event) (map[id.EventID]bool, 
 			prev_membership = greatest(e.prev_membership, excluded.prev_membership),
 			replaces = greatest(e.replaces, excluded.replaces)
 		WHERE excluded.source > e.source OR excluded.redacted > e.redacted
-			OR (excluded.source = 1 AND e.source = 1 AND excluded.at <> e.at)
+			OR (excluded.source = 1 AND e.source = 1 AND (excluded.pos, excluded.at) <> (e.pos, e.at))
 			OR (e.prev_membership = '' AND excluded.prev_membership <> '')
 		RETURNING event_id`,
 		now(),

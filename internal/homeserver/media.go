@@ -28,13 +28,22 @@ func (s *Session) Avatars(ctx context.Context, room id.RoomID) (map[id.ContentUR
 	return avatars, err
 }
 
-// Uploader returns who uploaded a local file, and whether it is quarantined. It needs the admin session.
-func (s *Session) Uploader(ctx context.Context, file id.ContentURI) (user id.UserID, quarantined bool, err error) {
+// File is what Synapse knows of a local or cached file. It is zero for one that Synapse does not have.
+type File struct {
+	// Uploader is known for local files only.
+	Uploader    id.UserID
+	Hash        string
+	Quarantined bool
+}
+
+// File looks a file up. It needs the admin session.
+func (s *Session) File(ctx context.Context, file id.ContentURI) (File, error) {
 	reply, err := s.do(ctx, call{name: "admin_media", method: http.MethodGet, path: mautrix.SynapseAdminURLPath{"v1", "media", file.Homeserver, file.FileID}})
 	if isNotFound(err) {
-		return "", false, nil
+		return File{}, nil
 	}
-	return id.UserID(reply.Get("media_info.user_id").Str), reply.Get("media_info.quarantined_by").Str != "", err
+	info := reply.Get("media_info")
+	return File{Uploader: id.UserID(info.Get("user_id").Str), Hash: info.Get("sha256").Str, Quarantined: info.Get("quarantined_by").Str != ""}, err
 }
 
 // Quarantine makes Synapse stop serving a file. It needs the admin session.
