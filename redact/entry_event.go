@@ -163,8 +163,11 @@ func (e *Engine) recordRedaction(ctx context.Context, caller *Caller, sweep *sto
 		// A delayed event has no ID yet.
 		return nil
 	}
-	made, err := caller.session.Event(ctx, sweep.RoomID, redaction)
-	if made == nil {
+	made, err := sentRedaction(ctx, caller.session, sweep.RoomID, redaction)
+	if errors.Is(err, errNotSent) {
+		return nil
+	}
+	if err != nil {
 		return err
 	}
 	if _, err := e.remember(ctx, *made); err != nil {

@@ -190,7 +190,7 @@ func (s *sender) deliver(actor *homeserver.Session, claim *store.Claim, t target
 	s.inFlight.Done()
 
 	if err == nil && actor.IsCaller() {
-		err = verifyRedaction(ctx, actor, claim.Room, redaction)
+		_, err = sentRedaction(ctx, actor, claim.Room, redaction)
 	}
 	recordCtx, cancel := detached(ctx)
 	defer cancel()
