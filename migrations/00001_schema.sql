@@ -75,6 +75,7 @@ CREATE TABLE sweeps (
     anchor_at   bigint NOT NULL, -- when it was made; for relations, how far back history must be read
     reason      text NOT NULL,
     quarantine  boolean NOT NULL,
+    own_only    boolean NOT NULL DEFAULT false, -- the requester has at some point lacked the power over others' events
     state       text NOT NULL DEFAULT 'running',
     error       text NOT NULL DEFAULT '',
     created_at  bigint NOT NULL,

@@ -47,7 +47,7 @@ func (e *Engine) authorise(ctx context.Context, sweep *store.Sweep, room id.Room
 			return nil, errNotJoined
 		case !a.power.mayRedactOwn(a.requester):
 			return nil, forbidden("The requester's power level in that room is too low to send redactions")
-		case !a.power.mayRedactOthers(a.requester):
+		case sweep.OwnOnly || !a.power.mayRedactOthers(a.requester):
 			a.others = forbidden("The requester's power level in that room is too low to redact other people's events")
 		default:
 			a.others = e.policy.permitsOthers(a.requester)

@@ -29,7 +29,7 @@ type BanRequest struct {
 func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
 	defer cancel()
-	key := cause(entryBan, caller.UserID(), request.Room, request.User, request.Txn, request.Forward.Path)
+	key := cause(entryBan, caller.UserID(), caller.session.Device, request.User, request.Forward.Path)
 	if request.Txn != "" {
 		// Writing state has no transaction ID, and a retried kick must not hit a user who has come back since.
 		if answered, err := e.store.Answered(ctx, key); answered || err != nil {

@@ -113,6 +113,7 @@ func (e *Engine) prepareRelations(ctx context.Context, a *authority, sweep *stor
 			sweep.AnchorAt = max(parent.At, 1)
 		}
 	}
+	sweep.OwnOnly = a.others != nil
 	if txn != "" {
 		sweep.Cause = cause(sweep.Entry, sweep.Requester, sweep.RoomID, sweep.EventID, txn, sweep.RelTypes)
 	}

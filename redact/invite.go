@@ -2,6 +2,7 @@ package redact
 
 import (
 	"context"
+	"errors"
 
 	"github.com/rs/zerolog"
 
@@ -18,14 +19,17 @@ func (e *Engine) answerInvite(ctx context.Context, invite store.Invite) error {
 	}
 	bot := e.as(e.bot)
 	if reader == nil {
-		return ignoreRefusal(ctx, bot.Decline(ctx, invite.Room, "No one from this server is in the room, so the invite could not be checked"))
+		return ignoreRefusal(ctx, bot.Decline(ctx, invite.Room, "The invite could not be checked: have someone from this server send a message in the room, then invite again"))
 	}
 	member, err := reader.Member(ctx, invite.Room, e.bot)
 	switch {
 	case err != nil:
 		return err
-	case member.Membership != facts.Invite:
+	case member.Membership == facts.Join:
 		return nil
+	case member.Membership != facts.Invite:
+		// An invite from another server is pushed before it reaches the room. One that was withdrawn uses up the job's few attempts.
+		return errors.New("the bot's invite is not in the room's state")
 	case !p.mayRedactOthers(member.Sender):
 		return ignoreRefusal(ctx, bot.Decline(ctx, invite.Room, "Only someone who may redact others can invite this bot"))
 	}

@@ -28,6 +28,12 @@ type relationSelector struct {
 
 func newRelationSelector(ctx context.Context, r *roomRun) (*relationSelector, error) {
 	db, sweep := r.engine.store, r.sweep
+	if r.authority.others != nil && !sweep.OwnOnly {
+		// What is skipped from now on must not go when the requester is promoted again.
+		if err := db.KeepToOwn(ctx, sweep.ID); err != nil {
+			return nil, err
+		}
+	}
 	if !r.report.Finished {
 		redactions, err := db.Redactions(ctx, r.room, sweep.EventID)
 		if err != nil {

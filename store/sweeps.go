@@ -35,6 +35,8 @@ type Sweep struct {
 	AnchorPos, AnchorAt int64
 	Reason              string
 	Quarantine          bool
+	// OwnOnly keeps a sweep to its requester's own events, whatever power they gain later.
+	OwnOnly bool
 
 	State                 State
 	Error                 string
@@ -46,13 +48,13 @@ type Sweep struct {
 }
 
 const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.user_id, s.event_id, s.since_at, s.until_at, s.rel_types,
-	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.state, s.error, s.created_at, s.finished_at, s.wakes,
+	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes,
 	EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000)`
 
 func sweepFields(s *Sweep) []any {
 	return []any{
 		&s.ID, &s.Entry, &s.By, &s.Scope, &s.Requester, &s.RoomID, &s.UserID, &s.EventID, &s.Since, &s.Until, &s.RelTypes,
-		&s.AnchorPos, &s.AnchorAt, &s.Reason, &s.Quarantine, &s.State, &s.Error, &s.CreatedAt, &s.FinishedAt, &s.Wakes, &s.Watching,
+		&s.AnchorPos, &s.AnchorAt, &s.Reason, &s.Quarantine, &s.OwnOnly, &s.State, &s.Error, &s.CreatedAt, &s.FinishedAt, &s.Wakes, &s.Watching,
 	}
 }
 
@@ -62,11 +64,11 @@ func (w *Writer) Create(ctx context.Context, s *Sweep, run int64) error {
 	s.State, s.CreatedAt = Running, now()
 	created, err := first(ctx, w.tx, single[int64], `
 		INSERT INTO sweeps (cause, entry, by, scope, requester, room_id, user_id, event_id, since_at, until_at, rel_types,
-			anchor_pos, anchor_at, reason, quarantine, created_at, run, lease_until)
-		VALUES (nullif($1, ''), $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, `+leaseEnd+`)
+			anchor_pos, anchor_at, reason, quarantine, created_at, run, own_only, lease_until)
+		VALUES (nullif($1, ''), $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, `+leaseEnd+`)
 		ON CONFLICT (cause) DO NOTHING RETURNING id`,
 		s.Cause, s.Entry, s.By, s.Scope, s.Requester, s.RoomID, s.UserID, s.EventID, s.Since, s.Until, orEmpty(s.RelTypes),
-		s.AnchorPos, s.AnchorAt, s.Reason, s.Quarantine, s.CreatedAt, run)
+		s.AnchorPos, s.AnchorAt, s.Reason, s.Quarantine, s.CreatedAt, run, s.OwnOnly)
 	if created == nil {
 		return err
 	}
@@ -87,6 +89,12 @@ func (w *Writer) RunningFor(ctx context.Context, requester id.UserID, entries ..
 // Discard removes a sweep that has done nothing.
 func (s *Store) Discard(ctx context.Context, sweep int64) error {
 	_, err := s.pool.Exec(ctx, `DELETE FROM sweeps WHERE id = $1`, sweep)
+	return err
+}
+
+// KeepToOwn sets a sweep's OwnOnly.
+func (s *Store) KeepToOwn(ctx context.Context, sweep int64) error {
+	_, err := s.pool.Exec(ctx, `UPDATE sweeps SET own_only = true WHERE id = $1`, sweep)
 	return err
 }
 

@@ -22,6 +22,7 @@ func (c *Client) Identify(ctx context.Context, creds Credentials) (session *Sess
 	if session.User = id.UserID(reply.Get("user_id").Str); session.User == "" {
 		return nil, false, &Error{Call: "whoami", cause: errors.New("the reply names no user")}
 	}
+	session.Device = reply.Get("device_id").Str
 	return session, reply.Get("is_guest").Bool(), nil
 }
 

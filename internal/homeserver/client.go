@@ -95,6 +95,8 @@ type Session struct {
 	creds  Credentials
 	// User is whom the session acts as. It is empty for the admin session.
 	User id.UserID
+	// Device is a caller's, if their token has one.
+	Device string
 }
 
 // As acts for a user in the registration's namespace, with the appservice token.
