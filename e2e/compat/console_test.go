@@ -290,14 +290,18 @@ func TestConsoleSaysWhatWasLeftAndWhy(t *testing.T) {
 	r := s.StartRedactd()
 	b := openConsole(t, consoleURL(r), s.moderator)
 	spam := s.spammer.Flood(s.room, 3)
+	s.spammer.SendAt(s.room, time.Now().Add(-2*time.Hour)) // Outside the range, so it is never "left".
 	s.Home.RefuseRedaction(t, spam[1])
 	refused := s.bystander.Via(r).Do(http.MethodPut, testserver.Path("/_matrix/client/v3/rooms/%s/redact/%s/1", s.room, spam[0]), testserver.Object{})
 	require.Equal(t, "REDACT_FORBIDDEN", refused.Code())
 
 	b.preview(messageLink(s.room, spam[0]))
+	b.click("Last hour")
 	b.click("Redact 3 events")
 	b.click("Redact now")
 	b.see("Finished, but some events are left", "1 event left in Lobby", "The homeserver refused")
+	b.click("Review what is left")
+	b.see("1 event to redact")
 	b.click("Sweeps")
 	b.see("2 of 3 events redacted", "Some left")
 	b.click("Cancelled")

@@ -132,6 +132,9 @@ func TestDocumentedNginxRoutesEverySpellingOfARedactionAndNothingElse(t *testing
 		assert.False(t, reachesRedactd(t, r, url, request), request)
 	}
 
+	climbing := testserver.Path("/_matrix/client/v1/rooms/%s/redact/user/%s", s.room, "@a"+strings.Repeat("/..", 12)+"/b:c")
+	assert.Equal(t, http.StatusBadRequest, s.moderator.At(url).Do(http.MethodPost, climbing, nil).Status, "the limit that the manual states")
+
 	withAddresses := startNginx(t, s, r, `# "~^`, `"~^`)
 	assert.True(t, reachesRedactd(t, r, withAddresses, send))
 }

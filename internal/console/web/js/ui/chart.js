@@ -34,7 +34,7 @@ export function activityChart({ buckets, since, bucket_ms: bucketMs }) {
     h("div", { class: "axis", "aria-hidden": "true" }, h("span", {}, moment(since)), h("span", {}, `tallest bar: ${peak.toLocaleString()}`), h("span", {}, "now")),
     h("figcaption", {},
       h("span", { class: "key shown" }, `${(total - softFailed).toLocaleString()} visible`),
-      h("span", { class: "key soft-failed" }, `${softFailed.toLocaleString()} soft-failed: hidden here, but other servers may show them`),
+      softFailed > 0 && h("span", { class: "key soft-failed" }, `${softFailed.toLocaleString()} soft-failed: hidden here, but other servers may show them`),
     ),
   );
 }

@@ -36,9 +36,10 @@ export function choice(input, label, hint) {
  * @param {string} legend
  * @param {string} name
  * @param {Option[]} options
- * @param {{chosen?: string, look?: "stack" | "chips"}} [settings]
+ * @param {{preferred?: string | null, look?: "stack" | "chips"}} [settings]
  */
-export function radioGroup(legend, name, options, { chosen = options[0].value, look = "stack" } = {}) {
+export function radioGroup(legend, name, options, { preferred, look = "stack" } = {}) {
+  const chosen = (options.find(({ value }) => value === preferred) ?? options[0]).value;
   const inputs = options.map(({ value }) => h("input", { type: "radio", name, value, checked: value === chosen }));
   const choices = options.map(({ label, hint }, index) => choice(inputs[index], label, hint));
   return {

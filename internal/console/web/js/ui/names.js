@@ -6,9 +6,13 @@ import { h } from "./dom.js";
 // Control characters, and the marks that reorder text, can make one name read as another.
 const misleading = /[\p{Cc}\u202A-\u202E\u2066-\u2069]/gu;
 
+// A reason can be as long as an event, 64 KiB. Every ID is shorter than this.
+const longest = 500;
+
 /** @param {string} text */
 function visible(text) {
-  return text.replace(/[\t\r\n]+/g, " ").replace(misleading, "\uFFFD");
+  const shortened = text.length > longest ? `${text.slice(0, longest)}…` : text;
+  return shortened.replace(/[\t\r\n]+/g, " ").replace(misleading, "\uFFFD");
 }
 
 /** @param {string} text */

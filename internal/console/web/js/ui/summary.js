@@ -74,7 +74,7 @@ export function leftovers(sweep) {
 
   if (sweep.skipped > 0) {
     notes.push(h("p", { class: "quiet" },
-      `${count(sweep.skipped, "event")} kept by rule: sweeps spare room settings, moderators who were not named, and whatever the server's policy protects.`));
+      `${count(sweep.skipped, "event")} kept by rule: sweeps spare joins that carry no name, room settings, moderators who were not named, and what the server's policy protects.`));
   }
   return notes;
 }

@@ -43,16 +43,27 @@ function scopes({ room }, me) {
 }
 
 /**
+ * A time as a datetime-local field holds it, or nothing if it is zero or invalid.
+ * @param {number} ms
+ */
+function localMinute(ms) {
+  const shifted = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000);
+  return ms > 0 ? shifted.toJSON()?.slice(0, 16) : undefined;
+}
+
+/**
  * @param {Target} target
  * @param {Me} me
+ * @param {URLSearchParams} earlier The selection to start from, when an earlier sweep is taken up again.
  * @param {() => void} onChange Called when the selection changes, which the reason does not.
  */
-export function choicesForm(target, me, onChange) {
-  const by = radioGroup("What", "by", selectors(target, me));
-  const scope = radioGroup("Where", "scope", scopes(target, me), { look: "chips" });
-  const range = radioGroup("When", "range", ranges, { look: "chips" });
-  const from = h("input", { type: "datetime-local", name: "from" });
-  const to = h("input", { type: "datetime-local", name: "to" });
+export function choicesForm(target, me, earlier, onChange) {
+  const [since, until] = ["since", "until"].map((name) => localMinute(Number(earlier.get(name))));
+  const by = radioGroup("What", "by", selectors(target, me), { preferred: earlier.get("by") });
+  const scope = radioGroup("Where", "scope", scopes(target, me), { preferred: earlier.get("scope"), look: "chips" });
+  const range = radioGroup("When", "range", ranges, { preferred: (since || until) && "custom", look: "chips" });
+  const from = h("input", { type: "datetime-local", name: "from", value: since });
+  const to = h("input", { type: "datetime-local", name: "to", value: until });
   const custom = h("div", { class: "pair" }, field("From", from), field("To", to));
   const reason = h("input", { type: "text", name: "reason", maxlength: 500, autocomplete: "off", placeholder: "Spam" });
   const quarantine = h("input", { type: "checkbox", name: "quarantine" });

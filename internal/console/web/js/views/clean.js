@@ -21,7 +21,7 @@ export function cleanView({ params, me, signal }) {
     return h("div", { class: "card" }, h("h1", {}, "Clean up"), empty("This address is incomplete", h("a", { href: href("") }, "Start from a link or a user ID.")));
   }
   const target = { room, event, user };
-  const form = choicesForm(target, me, refresh);
+  const form = choicesForm(target, me, params, refresh);
   const subject = h("p", { class: "quiet" });
   const report = h("div", { class: "flow" });
   const actions = h("div", { class: "actions" });

@@ -22,7 +22,7 @@ const banDelayMs = 30_000;
 export function sweepView({ params, signal }) {
   const id = params.get("id") ?? "";
   const bannedAt = Number(params.get("banned_at")) || 0;
-  const status = h("div", {}, loading("Loading the sweep…"));
+  const status = h("div", { class: "flow" }, loading("Loading the sweep…"));
   const subject = h("p", { class: "quiet" });
   const headline = h("h2", { role: "status", tabindex: -1 });
   const state = h("span");
@@ -64,7 +64,10 @@ export function sweepView({ params, signal }) {
     stop.hidden = !running && !sweep.watching;
     stopButton.textContent = running ? "Cancel the sweep" : "Stop watching";
     again.hidden = running || !leftSomething(sweep) || sweep.by === "relation";
-    again.href = href("clean", { room: sweep.room_id, event: sweep.event_id, user: sweep.user_id });
+    again.href = href("clean", {
+      room: sweep.room_id, event: sweep.event_id, user: sweep.user_id,
+      by: sweep.by, scope: sweep.scope, since: sweep.since?.toString(), until: sweep.until?.toString(),
+    });
     log.href = href("audit", bannedAt ? { sender: sweep.user_id, since: String(bannedAt) } : { sweep_id: id });
     card.hidden = false;
   }
@@ -79,7 +82,7 @@ export function sweepView({ params, signal }) {
     fill(status, retrying ? reconnecting() : failure(error), !retrying && h("a", { href: href("sweeps") }, "See the sweeps that you can open."));
   });
 
-  return h("div", { class: "flow" }, h("div", {}, h("h1", {}, "Sweep"), subject), h("div", { class: "flow" }, status), card);
+  return h("div", { class: "flow" }, h("div", {}, h("h1", {}, "Sweep"), subject), status, card);
 }
 
 /** @param {Sweep} sweep */
