@@ -120,6 +120,7 @@ func TestRedactCommandFailsInPlainWordsWhenAnythingIsLeft(t *testing.T) {
 	s.Home.RefuseRedaction(t, spam[0])
 	args := []string{"redact", "--yes", s.spammer.ID.String(), s.room.String()}
 
+	require.Contains(t, s.typed(s.moderator, 80, "", append(args, "--since", "")...).err, "--since: it is empty")
 	left := s.typed(s.moderator, 1, "", args...)
 	require.Contains(t, left.out, "Redacted 1 of 2 events, 1 failed.")
 	require.Contains(t, left.out, "Left in "+s.room.String())

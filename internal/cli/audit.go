@@ -26,8 +26,8 @@ type AuditOptions struct {
 	Event     string `placeholder:"EVENT" help:"Only this event: an ID or link."`
 	Sweep     string `placeholder:"ID" help:"Only this sweep."`
 	Outcome   string `placeholder:"OUTCOME" help:"Only what was redacted, refused or failed."`
-	Since     string `placeholder:"WHEN" help:"Only from then on: 2h, 7d, 2026-01-31T18:00."`
-	Until     string `placeholder:"WHEN" help:"Only up to then."`
+	Since     when   `placeholder:"WHEN" help:"Only from then on: 2h, 7d, 2026-01-31T18:00."`
+	Until     when   `placeholder:"WHEN" help:"Only up to then."`
 	Limit     int    `default:"50" help:"How many of the newest to show; 0 shows all."`
 	Follow    bool   `short:"f" help:"Keep printing entries as they are made, oldest first."`
 }

@@ -117,6 +117,15 @@ func TestAnInterruptWhileTheSweepStartsStillCancelsIt(t *testing.T) {
 	require.Contains(t, out.String(), "Redacted 1 of 4 events.")
 }
 
+func TestAnEmptyPreviewThatDidNotSeeEverythingStillAsks(t *testing.T) {
+	preview := `{"state":"done","rooms":[{"unseen":["Older history was not read to its end."]}]}`
+	client := scripted(t, answer(200, preview), answer(202, sweepJSON("done", 4)))
+	terminal, out := screen("y\n")
+	require.NoError(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{message}}))
+	require.Contains(t, out.String(), "not everything was seen")
+	require.Contains(t, out.String(), "Redacted 4 of 4 events.")
+}
+
 func TestNoTextFromTheServerControlsTheTerminal(t *testing.T) {
 	text, err := json.Marshal(hostile)
 	require.NoError(t, err)

@@ -20,13 +20,13 @@ func Doctor(ctx context.Context, t Terminal, o doctor.Options) error {
 			}
 			continue
 		}
-		status := string(result.Status)
+		status, advice := string(result.Status), "Hint"
 		if result.Status == doctor.Failed {
-			status = "FAILED"
+			status, advice = "FAILED", "Fix"
 		}
 		say(t.Out, "%-8s %-13s %s", status, result.Name, result.Detail)
 		if result.Fix != "" {
-			say(t.Out, "%-22s Fix: %s", "", result.Fix)
+			say(t.Out, "%-22s %s: %s", "", advice, result.Fix)
 		}
 	}
 	switch {

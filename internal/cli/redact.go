@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 )
@@ -20,8 +21,8 @@ type RedactOptions struct {
 	Targets         []string `arg:"" name:"target" help:"A user ID, a room ID or alias, an event ID, or a matrix.to or matrix: link. Put each in single quotes."`
 	By              string   `placeholder:"WHAT" help:"Widen a message or user to its sender, address or sender-or-address."`
 	Everywhere      bool     `help:"Sweep every room where you may redact."`
-	Since           string   `placeholder:"WHEN" help:"Only events from then on: 2h, 7d, 2026-01-31T18:00."`
-	Until           string   `placeholder:"WHEN" help:"Only events up to then."`
+	Since           when     `placeholder:"WHEN" help:"Only events from then on: 2h, 7d, 2026-01-31T18:00."`
+	Until           when     `placeholder:"WHEN" help:"Only events up to then."`
 	Reason          string   `placeholder:"TEXT" help:"The reason to give in each redaction."`
 	QuarantineMedia bool     `help:"Also quarantine the events' media (operators, Synapse)."`
 	DryRun          bool     `short:"n" help:"Show the preview and stop."`
@@ -85,11 +86,16 @@ func (c *Client) preview(ctx context.Context, t Terminal, request sweepRequest, 
 	if err := c.call(ctx, http.MethodPost, []any{"sweeps"}, nil, request, &s); err != nil {
 		return false, err
 	}
-	if !only && s.Matched > 0 {
+	// A dry run can run out of time in a long history, where the real sweep would not.
+	partial := slices.ContainsFunc(s.Rooms, func(room sweepRoom) bool { return len(room.Unseen) > 0 })
+	if !only && (s.Matched > 0 || partial) {
 		s.printPreview(t.Err)
 		question := "Redact " + count(s.Matched, "event")
+		if s.Matched == 0 {
+			question = "Nothing was found, but not everything was seen. Redact whatever turns up"
+		}
 		if request.QuarantineMedia {
-			question += " and quarantine their media"
+			question += " and quarantine the media"
 		}
 		err := confirm(ctx, t, question+"? This cannot be undone.")
 		return err == nil, err

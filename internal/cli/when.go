@@ -13,16 +13,28 @@ const timeLayout = "2006-01-02 15:04:05"
 
 var leadingDays = regexp.MustCompile(`^(\d{1,4})d`)
 
+// when is the value of --since or --until.
+type when string
+
+// UnmarshalText refuses the empty text of an unset shell variable, which would widen a sweep to all time.
+func (w *when) UnmarshalText(text []byte) error {
+	if len(text) == 0 {
+		return errors.New("it is empty: give an age like 2h or a time like 2026-01-31T18:00")
+	}
+	*w = when(text)
+	return nil
+}
+
 // span is a range of time in milliseconds, where 0 leaves that end open.
 type span struct {
 	since, until int64
 }
 
-func parseSpan(since, until string, now time.Time) (s span, err error) {
-	if s.since, err = parseWhen(since, now); err != nil {
+func parseSpan(since, until when, now time.Time) (s span, err error) {
+	if s.since, err = parseWhen(string(since), now); err != nil {
 		return span{}, fmt.Errorf("--since %w", err)
 	}
-	if s.until, err = parseWhen(until, now); err != nil {
+	if s.until, err = parseWhen(string(until), now); err != nil {
 		return span{}, fmt.Errorf("--until %w", err)
 	}
 	if s.until != 0 && s.since > s.until {

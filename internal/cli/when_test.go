@@ -10,7 +10,7 @@ import (
 var noon = time.Date(2026, 1, 31, 12, 0, 0, 0, time.FixedZone("east", 3600))
 
 func TestTimesAreAgesOrLocalDates(t *testing.T) {
-	for text, ago := range map[string]time.Duration{
+	for text, ago := range map[when]time.Duration{
 		"90s":                  90 * time.Second,
 		" 2h ":                 2 * time.Hour,
 		"7d":                   7 * 24 * time.Hour,
@@ -33,7 +33,7 @@ func TestAnUntilBeforeTheEpochStillBoundsTheSpan(t *testing.T) {
 }
 
 func TestBadTimesNameTheirFlag(t *testing.T) {
-	for _, tc := range [][3]string{
+	for _, tc := range [][3]when{
 		{"yesterday", "", `--since "yesterday" is neither`},
 		{"-2h", "", "--since"},
 		{"120", "", "--since"},
@@ -43,6 +43,6 @@ func TestBadTimesNameTheirFlag(t *testing.T) {
 		{"2026-02-01", "", "in the future"},
 	} {
 		_, err := parseSpan(tc[0], tc[1], noon)
-		require.ErrorContains(t, err, tc[2], tc)
+		require.ErrorContains(t, err, string(tc[2]), tc)
 	}
 }
