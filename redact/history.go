@@ -86,7 +86,7 @@ func (h *history) stepBack(ctx context.Context, sender id.UserID) error {
 	if err != nil {
 		return err
 	}
-	if _, err := h.index(ctx, stretch{events: page.Events}, &tail); err != nil {
+	if _, err := h.index(ctx, stretch{events: page.Events, sender: sender}, &tail); err != nil {
 		return err
 	}
 	h.seenTokens[tail.Token] = true
@@ -140,20 +140,31 @@ func (h *history) bridge(ctx context.Context, old *store.Coverage, sender id.Use
 		}
 		events = append(events, page.Events...)
 		if page.Next == "" || page.Next == from {
-			if len(events) > 0 {
-				slices.Reverse(events)
-				_, err = h.index(ctx, stretch{events: events, floor: old.HeadAt}, &store.Edge{Pos: h.top.Tail.Pos, At: h.top.HeadAt})
-			}
-			return true, err
+			slices.Reverse(events)
+			return true, h.indexBehindHead(ctx, stretch{events: events, sender: sender, floor: old.HeadAt})
 		}
 		from = page.Next
 	}
 	return false, nil
 }
 
+// indexBehindHead catches up first, as the stretch reaches the room's head: then what it alone holds is older than the catch-up.
+func (h *history) indexBehindHead(ctx context.Context, s stretch) error {
+	if len(s.events) == 0 {
+		return nil
+	}
+	if err := h.catchUp(ctx); err != nil {
+		return err
+	}
+	_, err := h.index(ctx, s, &store.Edge{Pos: h.top.Tail.Pos, At: h.top.HeadAt})
+	return err
+}
+
 // stretch is a run of history, newest first.
 type stretch struct {
 	events []facts.Event
+	// sender is set if other people's events were filtered out.
+	sender id.UserID
 	// floor is a time that all of it is known to follow, or 0.
 	floor int64
 	// atHead says that no pushed event is newer.
@@ -164,6 +175,12 @@ type stretch struct {
 // It reports whether any of the events had been pushed.
 func (h *history) index(ctx context.Context, s stretch, edge *store.Edge) (metPushed bool, err error) {
 	events := s.events
+	var members []store.Event
+	if s.sender != "" && len(events) > 0 {
+		if members, err = h.engine.store.Members(ctx, h.room, s.sender); err != nil {
+			return false, err
+		}
+	}
 	err = h.engine.store.Write(ctx, func(w *store.Writer) error {
 		clock := h.engine.clock()
 		h.headPos, h.firstRunAt = w.Head, w.FirstRunAt
@@ -184,6 +201,7 @@ func (h *history) index(ctx context.Context, s stretch, edge *store.Edge) (metPu
 		for i := 0; s.atHead && i < len(rows) && known[rows[i].ID].Source != store.Pushed; i++ {
 			delete(known, rows[i].ID)
 		}
+		rows = withMembers(rows, known, members)
 		place(rows, known, edge)
 
 		// What is left is often nothing, and then the transaction writes nothing.

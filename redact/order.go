@@ -1,6 +1,8 @@
 package redact
 
 import (
+	"slices"
+
 	"maunium.net/go/mautrix/id"
 
 	"redactd/store"
@@ -8,6 +10,29 @@ import (
 
 // walkStep separates walked events that have no placed neighbour below, and leaves room for what another view finds.
 const walkStep = 256
+
+// withMembers puts the pushed member events about a sender, newest first, back into a walk whose filter left them out,
+// and adds them to known. Without them, what a user sent before a ban could be placed after it.
+func withMembers(rows []store.Event, known map[id.EventID]store.Event, members []store.Event) []store.Event {
+	from := 0
+	for _, member := range members {
+		if _, seen := known[member.ID]; seen || member.Source != store.Pushed {
+			continue
+		}
+		older := slices.IndexFunc(rows[from:], func(row store.Event) bool {
+			if before := known[row.ID]; before.Source == store.Pushed {
+				return before.Pos < member.Pos
+			}
+			return row.At < member.At || row.ID == member.Replaces
+		})
+		if older < 0 {
+			break
+		}
+		rows = slices.Insert(rows, from+older, member)
+		known[member.ID], from = member, from+older+1
+	}
+	return rows
+}
 
 // place gives a run of history, newest first, positions below the edge, and moves the edge past it.
 // Events that the index has placed stay where they are, and the others are spread out between them.
