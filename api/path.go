@@ -37,12 +37,7 @@ type clientRoute struct {
 // classify reads a path the way homeservers do: split first, then decode each segment once. It takes any prefix
 // before /rooms/ for a version, and an empty transaction ID for one, so that no alias slips past policy and audit.
 func classify(method, escapedPath string) clientRoute {
-	segments := strings.Split(strings.TrimPrefix(escapedPath, "/_matrix/client/"), "/")
-	for i, segment := range segments {
-		if decoded, err := url.PathUnescape(segment); err == nil {
-			segments[i] = decoded
-		}
-	}
+	segments := decodedSegments(strings.TrimPrefix(escapedPath, "/_matrix/client/"))
 	if len(segments) == 1 && segments[0] == "versions" && method == http.MethodGet {
 		return clientRoute{kind: routeVersions}
 	}
@@ -83,13 +78,42 @@ func classify(method, escapedPath string) clientRoute {
 // refuseDotSegments keeps a proxy between redactd and the homeserver from resolving a path to one that redactd would not pass on.
 func refuseDotSegments(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		for segment := range strings.SplitSeq(r.URL.Path, "/") {
-			// MSC4194's path goes no further, and "@a/../b:server" is a user ID that a spammer can register.
-			if (segment == "." || segment == "..") && classify(r.Method, r.URL.EscapedPath()).kind != routeRedactUser {
-				writeError(w, r, mautrix.MInvalidParam.WithMessage(`A path may not have a "." or ".." segment`))
-				return
-			}
+		if hasDotSegment(r.URL.EscapedPath()) || leavesItsAPI(r.URL.Path) && classify(r.Method, r.URL.EscapedPath()).kind != routeRedactUser {
+			writeError(w, r, mautrix.MInvalidParam.WithMessage(`A path may not have a "." or ".." segment`))
+			return
 		}
 		next.ServeHTTP(w, r)
 	})
+}
+
+func hasDotSegment(escapedPath string) bool {
+	return slices.ContainsFunc(decodedSegments(escapedPath), func(segment string) bool { return segment == "." || segment == ".." })
+}
+
+// leavesItsAPI reports whether dots between escaped slashes could climb out of the first two segments.
+// Lesser ones are let through, as "@a/../b:server" is a user ID that a spammer can register.
+func leavesItsAPI(decodedPath string) bool {
+	depth := 0
+	for segment := range strings.SplitSeq(decodedPath, "/") {
+		switch segment {
+		case "", ".":
+		case "..":
+			if depth--; depth < 2 {
+				return true
+			}
+		default:
+			depth++
+		}
+	}
+	return false
+}
+
+func decodedSegments(escapedPath string) []string {
+	segments := strings.Split(escapedPath, "/")
+	for i, segment := range segments {
+		if decoded, err := url.PathUnescape(segment); err == nil {
+			segments[i] = decoded
+		}
+	}
+	return segments
 }
