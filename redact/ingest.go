@@ -60,6 +60,13 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 	if event.Membership == facts.Invite && event.Target() == e.bot {
 		return w.Consider(ctx, store.Invite{Room: event.RoomID, Inviter: event.Sender})
 	}
+	if event.Flag != nil && event.PrevMembership == "" {
+		// Dendrite does not push what a member event replaced, which is all that tells a kick from an unban.
+		var err error
+		if event.PrevMembership, err = w.MembershipBefore(ctx, event); err != nil {
+			return err
+		}
+	}
 	if !isFlagged(&event.Event, e.banReasons) {
 		return nil
 	}

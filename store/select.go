@@ -87,6 +87,17 @@ func (s *Store) Members(ctx context.Context, room id.RoomID, user id.UserID) ([]
 		ORDER BY pos DESC`, room, user)
 }
 
+// MembershipBefore returns the membership that a member event replaced, going by the index, or "".
+func (w *Writer) MembershipBefore(ctx context.Context, member *Event) (string, error) {
+	membership, err := first(ctx, w.tx, single[string], `
+		SELECT membership FROM events WHERE room_id = $1 AND type = 'm.room.member' AND state_key = $2 AND NOT soft_failed AND pos < $3
+		ORDER BY pos DESC LIMIT 1`, member.RoomID, member.Target(), member.Pos)
+	if membership == nil {
+		return "", err
+	}
+	return *membership, err
+}
+
 // Redactions returns the redactions of an event that were not soft-failed, oldest first.
 func (s *Store) Redactions(ctx context.Context, room id.RoomID, target id.EventID) ([]Event, error) {
 	return list(ctx, s.pool, eventFields, `
