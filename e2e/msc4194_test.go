@@ -104,7 +104,9 @@ func TestMSC4194AddsNoReasonForAnEmptyReasonOrAnEmptyBody(t *testing.T) {
 	for _, body := range []any{nil, object{"reason": ""}} {
 		spam := s.flood(1)
 		require.NoError(t, s.postRedactUser(s.moderator, "", body).Failure())
-		require.False(t, s.requireRedactedOnce(spam...)[0].Get("content.reason").Exists())
+		s.requireRedactedOnce(spam...)
+		// Dendrite writes an empty reason into the event by itself.
+		require.JSONEq(t, "{}", string(s.Proxy.Requests(testserver.RedactionsOf(spam...))[0].Body))
 	}
 }
 
