@@ -101,6 +101,10 @@ func TestMSC4293KeepsTheRefusalsOfBanAndKick(t *testing.T) {
 		path := s.removalPath("v3", c.action)
 		want := c.caller.Do(http.MethodPost, path, c.body)
 		got := c.caller.Via(s.redactd).Do(http.MethodPost, path, plus(c.body, object{stableFlag: true}))
+		if want.Status >= http.StatusInternalServerError { // Dendrite fails on a malformed user ID.
+			require.GreaterOrEqual(t, got.Status, http.StatusInternalServerError, "%s: %s", name, got)
+			continue
+		}
 		require.Equal(t, want.Status, got.Status, "%s: %s", name, got)
 		require.JSONEq(t, string(want.Body), string(got.Body), name)
 	}

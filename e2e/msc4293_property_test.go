@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -56,6 +57,8 @@ type randomHistory struct {
 	// resume is set while the spammer's server has not heard that they were removed.
 	resume  func()
 	stalled bool
+	// lost holds the events that were never pushed.
+	lost testserver.Timeline
 }
 
 func newRandomHistory(t *testing.T, seed uint64) *randomHistory {
@@ -79,24 +82,26 @@ func (h *randomHistory) pick() move {
 	joined, banned := h.model.membership == "join", h.model.membership == "ban"
 	var urn []move
 	for _, m := range []move{
-		{"message", 8, joined, h.message},
-		{"late message", 8, h.resume != nil, h.message},
+		{"message", 14, joined, h.message},
+		{"late message", 12, h.resume != nil, h.message},
 		{"join", 4, !joined && !banned, func() { h.own("join", "") }},
 		{"named join", 4, !joined && !banned, func() { h.own("join", "displayname") }},
 		{"rename", 3, joined, func() { h.own("join", "displayname") }},
+		{"lost message", 2, joined && !h.stalled, func() { h.lose(h.message) }},
+		{"lost join", 2, !joined && !banned && !h.stalled, func() { h.lose(func() { h.own("join", "displayname") }) }},
 		{"leave", 2, joined, func() { h.own("leave", "") }},
 		{"leave with a reason", 1, joined, func() { h.own("leave", "reason") }},
-		{"flagged ban", 3, true, func() { h.remove("ban", true) }},
+		{"flagged ban", 4, true, func() { h.remove("ban", true) }},
 		{"ban", 1, true, func() { h.remove("ban", false) }},
 		{"flagged kick", 3, joined, func() { h.remove("leave", true) }},
 		{"kick", 1, joined, func() { h.remove("leave", false) }},
 		{"unban", 8, banned, func() { h.remove("leave", false) }},
 		{"redact the removal", 1, h.model.watching != "", h.withdraw},
 		{"redeliver", 2, true, h.redeliver},
-		{"stall", 2, !h.stalled, h.stall},
+		{"stall", 1, !h.stalled, h.stall},
 		{"restart", 1, true, h.redactd.Restart},
 		{"crash", 1, true, h.crash},
-		{"check", 2, true, h.check},
+		{"check", 1, true, h.check},
 	} {
 		for i := 0; m.possible && i < m.weight; i++ {
 			urn = append(urn, m)
@@ -162,8 +167,17 @@ func (h *randomHistory) withdraw() {
 
 // redeliver pushes the room's history again up to some point, which during a stall is in part for the first time.
 func (h *randomHistory) redeliver() {
-	events := h.Gate.Events()
+	events := slices.DeleteFunc(h.Gate.Events(), func(e testserver.Event) bool { return h.lost.Find(e.ID).ID != "" })
 	h.redactd.Replay(events[:max(0, len(events)-h.random.IntN(6))])
+}
+
+// lose keeps what happens during play from being pushed, as a crash of the homeserver can.
+func (h *randomHistory) lose(play func()) {
+	h.Gate.Drop()
+	before := len(h.Gate.Events())
+	play()
+	h.Gate.Open()
+	h.lost = append(h.lost, h.Gate.Events()[before:]...)
 }
 
 func (h *randomHistory) stall() {

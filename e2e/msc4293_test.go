@@ -176,6 +176,7 @@ func TestMSC4293IgnoresARedeliveredBan(t *testing.T) {
 	s := newScene(t)
 	spam := s.flood(1)
 	s.moderator.BanWithFlag(s.room, s.spammer.ID)
+	s.awaitSweeps()
 	s.moderator.Kick(s.room, s.spammer.ID)
 	s.spammer.Join(s.room)
 	s.flood(1)
