@@ -72,10 +72,11 @@ func (p *process) stop(sig syscall.Signal) {
 	}
 }
 
-// awaitReady polls until pending returns nil, and fails at once if the child exits.
+// awaitReady polls until pending returns nil, and fails at once if the child exits. It outwaits
+// Patience: a start is all processor time, and a shared server's failure would fail every test.
 func (p *process) awaitReady(t T, pending func() error) {
 	t.Helper()
-	Until(t, func() error {
+	poll(t, 3*Patience, func() error {
 		t.Helper()
 		if !p.running() {
 			t.Fatalf("%s ended with %s:\n%s", p.cmd.Path, p.cmd.ProcessState, p.output.tail())

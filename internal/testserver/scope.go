@@ -132,14 +132,19 @@ const Patience = 90 * time.Second
 // Until polls until pending returns nil, and fails with its last error when Patience runs out.
 func Until(t T, pending func() error) {
 	t.Helper()
-	deadline := time.Now().Add(Patience)
+	poll(t, Patience, pending)
+}
+
+func poll(t T, patience time.Duration, pending func() error) {
+	t.Helper()
+	deadline := time.Now().Add(patience)
 	for pause := 10 * time.Millisecond; ; pause = min(pause*3/2, 400*time.Millisecond) {
 		err := pending()
 		if err == nil {
 			return
 		}
 		if time.Now().After(deadline) {
-			t.Fatalf("after %s: %v", Patience, err)
+			t.Fatalf("after %s: %v", patience, err)
 		}
 		time.Sleep(pause)
 	}
