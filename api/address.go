@@ -31,7 +31,12 @@ func clientAddress(r *http.Request, trusted []netip.Prefix) (address netip.Addr,
 	return address, false
 }
 
-func isPublic(address netip.Addr) bool { return address.IsGlobalUnicast() && !address.IsPrivate() }
+// sharedRange is carrier-grade NAT's, which overlay networks use as a private one.
+var sharedRange = netip.MustParsePrefix("100.64.0.0/10")
+
+func isPublic(address netip.Addr) bool {
+	return address.IsGlobalUnicast() && !address.IsPrivate() && !sharedRange.Contains(address)
+}
 
 func parseAddress(text string) netip.Addr {
 	address, err := netip.ParseAddr(text)

@@ -23,8 +23,6 @@ const (
 	maxBody    = 64 << 10
 	maxNesting = 32
 	bodyTime   = 10 * time.Second
-	// maxReason leaves room in an event of 64 KiB, even if every byte has to be escaped.
-	maxReason = 8 << 10
 )
 
 // authenticated identifies the caller, and writes what handle returns as the reply.
@@ -140,8 +138,8 @@ func (b *body) text(key string) string {
 
 func (b *body) reason() string {
 	reason := b.text("reason")
-	if len(reason) > maxReason {
-		b.fail("reason is longer than %d bytes", maxReason)
+	if len(reason) > facts.MaxReason {
+		b.fail("reason is longer than %d bytes", facts.MaxReason)
 	}
 	return facts.Storable(reason)
 }

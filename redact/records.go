@@ -3,7 +3,6 @@ package redact
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
@@ -26,9 +25,7 @@ func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) erro
 	if takeErr == nil && granted == 0 {
 		return refusal
 	}
-	clip := func(text string) string {
-		return facts.Storable(strings.ToValidUTF8(text[:min(len(text), maxIDLength)], ""))
-	}
+	clip := func(text string) string { return facts.Clip(text, maxIDLength) }
 	if recordErr := e.store.Record(ctx, store.AuditEntry{
 		Entry: sweep.Entry, Requester: sweep.Requester, Reason: clip(sweep.Reason),
 		RoomID: id.RoomID(clip(string(sweep.RoomID))), EventID: id.EventID(clip(string(sweep.EventID))), Sender: id.UserID(clip(string(sweep.UserID))),

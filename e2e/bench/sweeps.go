@@ -32,7 +32,7 @@ func compareWays(t testserver.T, o options) {
 	stack := testserver.Dedicated(t, testserver.Options{Realistic: true, Bare: true, Synapse: testserver.Object{
 		// Synapse's defaults. They are lifted user by user, and never for redactd's moderator.
 		"rc_message":            testserver.Object{"per_second": 0.2, "burst_count": 10},
-		"rc_admin_redaction":    nil,
+		"rc_admin_redaction":    testserver.Object{"per_second": 0.2, "burst_count": 10},
 		"experimental_features": testserver.Object{"msc3912_enabled": true},
 	}})
 	redactd := stack.StartRedactd(o.settings)

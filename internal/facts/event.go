@@ -33,6 +33,9 @@ const (
 // MaxID is the longest ID that is indexed, in bytes. The spec allows 255; three of these fit one Postgres index entry.
 const MaxID = 800
 
+// MaxReason is the longest reason that a sweep sends, in bytes. It leaves room in an event of 64 KiB, even if every byte has to be escaped.
+const MaxReason = 8 << 10
+
 // Event is what redactd knows about one event.
 type Event struct {
 	ID       id.EventID
@@ -148,7 +151,7 @@ func (e *Event) readMember(content, unsigned map[string]gjson.Result, legacyPrev
 	e.Replaces = id.EventID(identifier(unsigned["replaces_state"]))
 	e.HasText = hasText(content["displayname"]) || hasText(content["avatar_url"]) || hasText(content["reason"])
 	e.Vouched = content["join_authorised_via_users_server"].Exists()
-	e.Reason = Storable(content["reason"].Str)
+	e.Reason = Clip(content["reason"].Str, MaxReason)
 	for _, key := range []string{FlagUnstable, FlagStable} {
 		if flag := content[key]; flag.IsBool() && (e.Flag == nil || flag.Bool()) {
 			e.Flag = new(flag.Bool())
@@ -189,9 +192,12 @@ func identifier(value gjson.Result) string {
 	return ""
 }
 
-func label(value gjson.Result) string {
-	text := Storable(value.Str)
-	return strings.ToValidUTF8(text[:min(len(text), MaxID)], "")
+func label(value gjson.Result) string { return Clip(value.Str, MaxID) }
+
+// Clip is Storable, cut to at most limit bytes between two characters.
+func Clip(text string, limit int) string {
+	text = Storable(text)
+	return strings.ToValidUTF8(text[:min(len(text), limit)], "")
 }
 
 // Storable replaces what Postgres cannot hold as text. The result is a copy, so it keeps no larger buffer alive.
