@@ -129,7 +129,9 @@ func TestOddEventsAreIndexedAndBrokenOnesBlockNothing(t *testing.T) {
 
 	require.NoError(t, s.redactd.Push(transaction...).Failure())
 
-	require.Equal(t, batch{Total: len(spam)}, s.redactUser(0))
+	got, err := s.redactUntilDone(s.moderator, 0)
+	require.NoError(t, err)
+	require.Equal(t, batch{Total: len(spam)}, got)
 	s.requireRedactedOnce(spam...)
 }
 
@@ -155,7 +157,7 @@ func TestRedactionThatArrivesBeforeItsTargetIsNotRepeated(t *testing.T) {
 	spam := s.unpushed(2)
 	redaction := s.moderator.Redact(s.room, spam[0], nil)
 
-	require.NoError(t, s.redactd.Push(s.timeline().Find(redaction)).Failure())
+	require.NoError(t, s.redactd.Push(s.timelineWith(redaction).Find(redaction)).Failure())
 	require.NoError(t, s.redactd.Push(s.handMade(spam[0]), s.handMade(spam[1])).Failure())
 
 	require.Equal(t, batch{Total: 1}, s.redactUser(0))

@@ -126,7 +126,7 @@ func TestHistoryIsWalkedPastUselessPagesUntilATokenRepeats(t *testing.T) {
 	s := emptyScene(t).open(nil)
 	spam := s.flood(4)
 	redactions := []id.EventID{s.spammer.Redact(s.room, spam[2], nil), s.spammer.Redact(s.room, spam[3], nil)}
-	timeline := s.timeline()
+	timeline := s.timelineWith(redactions...)
 	head := s.moderator.Must(http.MethodGet, testserver.Path("/_matrix/client/v3/rooms/%s/messages?dir=b&limit=1", s.room), nil).Get("start").Str
 	page := func(end string, events ...id.EventID) testserver.Reply {
 		chunk := []testserver.Event{}
