@@ -90,7 +90,7 @@ paths:
       tags: [sweeps]
       operationId: cancelSweep
       summary: Cancel a running sweep, or end its watch
-      description: A finished sweep with no watch is returned unchanged.
+      description: A finished sweep with no watch is returned unchanged. Only an operator may cancel an operator's sweep.
       responses: *oneSweep
 
   /_redactd/v1/audit:

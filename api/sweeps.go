@@ -93,10 +93,20 @@ func (s *server) startSweep(r *http.Request, caller *redact.Caller) (any, error)
 			body.fail("Unknown key %.64q", key)
 		}
 	}
+	for key := range r.URL.Query() {
+		// In the query, user_id is whom an appservice acts for.
+		if slices.Contains(sweepKeys, key) && key != "user_id" {
+			body.fail("%s belongs in the body, not in the URL", key)
+		}
+	}
 	request := redact.SweepRequest{
 		By: body.text("by"), Scope: body.text("scope"),
 		Room: id.RoomID(body.text("room_id")), Event: id.EventID(body.text("event_id")), User: id.UserID(body.text("user_id")),
 		Since: body.time("since"), Until: body.time("until"), Reason: body.reason(), Quarantine: body.flag("quarantine_media"),
+	}
+	if body.fields["since"].Raw == "0" {
+		// A zero value must not pass for the start that a sweep by time needs.
+		request.Since = 0
 	}
 	dryRun := body.flag("dry_run")
 	if body.err != nil {

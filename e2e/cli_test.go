@@ -110,7 +110,7 @@ func TestRedactCommandTakesWhatPeoplePaste(t *testing.T) {
 	redacts(spam[1:2], s.room.EventURI(spam[1]).String())
 	redacts(spam[2:], s.room.String(), spam[0].String(), "--by", "sender")
 	redacts(s.flood(1), "https://matrix.to/#/"+url.QueryEscape(s.spammer.ID.String()), "--everywhere")
-	redacts(raid, s.room.String(), "--since", "1h")
+	redacts(raid, s.room.String(), "--since", "1h", "--everyone")
 	s.requireUntouched(old)
 }
 

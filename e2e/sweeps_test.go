@@ -83,28 +83,33 @@ func TestSweepRequestsThatMakeNoSenseAreRefused(t *testing.T) {
 	s := newScene(t)
 	spam := s.flood(1)
 	for name, request := range map[string]object{
-		"nothing":                   {},
-		"an unknown selector":       plus(s.spammerHere(), object{"by": "mood"}),
-		"an unknown scope":          plus(s.spammerHere(), object{"scope": "galaxy"}),
-		"a misspelt dry_run":        plus(s.spammerHere(), object{"dryrun": true}),
-		"a dry_run that is text":    plus(s.spammerHere(), object{"dry_run": "true"}),
-		"a since that is text":      plus(s.spammerHere(), object{"since": "2h"}),
-		"a negative since":          plus(s.spammerHere(), object{"since": -1}),
-		"since after until":         plus(s.spammerHere(), object{"since": 2000, "until": 1000}),
-		"a user ID with no sigil":   plus(s.spammerHere(), object{"user_id": "spammer"}),
-		"an alias for a room ID":    plus(s.spammerHere(), object{"room_id": "#lobby:example.org"}),
-		"a sender with no room":     {"by": "sender", "user_id": s.spammer.ID},
-		"a sender with no name":     {"by": "sender", "room_id": s.room},
-		"an event with no ID":       {"by": "event", "room_id": s.room},
-		"an event with no room":     {"by": "sender", "scope": "global", "event_id": spam[0]},
-		"a time with no since":      {"by": "time", "room_id": s.room},
-		"a time across every room":  {"by": "time", "scope": "global", "room_id": s.room, "since": 1},
-		"a time that names someone": {"by": "time", "room_id": s.room, "since": 1, "user_id": s.spammer.ID},
+		"nothing":                     {},
+		"an unknown selector":         plus(s.spammerHere(), object{"by": "mood"}),
+		"an unknown scope":            plus(s.spammerHere(), object{"scope": "galaxy"}),
+		"a misspelt dry_run":          plus(s.spammerHere(), object{"dryrun": true}),
+		"a dry_run that is text":      plus(s.spammerHere(), object{"dry_run": "true"}),
+		"a since that is text":        plus(s.spammerHere(), object{"since": "2h"}),
+		"a negative since":            plus(s.spammerHere(), object{"since": -1}),
+		"since after until":           plus(s.spammerHere(), object{"since": 2000, "until": 1000}),
+		"a user ID with no sigil":     plus(s.spammerHere(), object{"user_id": "spammer"}),
+		"an alias for a room ID":      plus(s.spammerHere(), object{"room_id": "#lobby:example.org"}),
+		"a sender with no room":       {"by": "sender", "user_id": s.spammer.ID},
+		"a sender with no name":       {"by": "sender", "room_id": s.room},
+		"an event with no ID":         {"by": "event", "room_id": s.room},
+		"an event with no room":       {"by": "sender", "scope": "global", "event_id": spam[0]},
+		"a since in seconds":          {"by": "time", "room_id": s.room, "since": 1_700_000_000},
+		"a since that is a duration":  {"by": "time", "room_id": s.room, "since": 600_000},
+		"a time from zero":            {"by": "time", "room_id": s.room, "since": 0},
+		"a room that is not searched": plus(s.spammerHere(), object{"scope": "global"}),
+		"a time with no since":        {"by": "time", "room_id": s.room},
+		"a time across every room":    {"by": "time", "scope": "global", "room_id": s.room, "since": 1},
+		"a time that names someone":   {"by": "time", "room_id": s.room, "since": 1, "user_id": s.spammer.ID},
 	} {
 		reply := s.postSweep(s.moderator, request)
 		require.Equal(t, http.StatusBadRequest, reply.Status, "%s: %s", name, reply)
 	}
 	requireError(t, s.postSweep(s.moderator, plus(s.spammerHere(), object{"reason": strings.Repeat("x", 64<<10)})), 413, "M_TOO_LARGE")
+	requireError(t, s.moderator.Via(s.redactd).Do(http.MethodPost, sweepsPath+"?dry_run=true", s.spammerHere()), 400, "M_BAD_JSON")
 	requireError(t, s.redactd.Do(http.MethodPost, sweepsPath, s.spammerHere()), 401, "M_MISSING_TOKEN")
 	requireError(t, s.postSweep(s.Guest(), s.spammerHere()), 403, "M_GUEST_ACCESS_FORBIDDEN")
 	require.Empty(t, s.listedSweeps(s.moderator, ""))

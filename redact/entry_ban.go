@@ -3,11 +3,13 @@ package redact
 import (
 	"context"
 	"slices"
+	"time"
 
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
+	"redactd/store"
 )
 
 // BanRequest is a ban or kick that carries MSC4293's flag.
@@ -36,7 +38,8 @@ func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([
 			return []byte("{}"), err
 		}
 	}
-	written, err := writeMember(ctx, caller.session, request)
+	began := time.Now().UnixMilli()
+	member, written, err := writeMember(ctx, caller.session, request)
 	if err != nil {
 		return nil, err
 	}
@@ -44,15 +47,27 @@ func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([
 		reply, err := caller.session.Forward(ctx, request.Forward)
 		return []byte(reply.Raw), passOn(err)
 	}
-	if request.Txn != "" {
+	if err = e.sweepAgain(ctx, member, began); err == nil && request.Txn != "" {
 		err = e.store.MarkAnswered(ctx, key)
 	}
 	return []byte("{}"), err
 }
 
-func writeMember(ctx context.Context, session *homeserver.Session, request BanRequest) (written bool, err error) {
+// sweepAgain serves a ban that repeats the standing one, whose sweep had stopped before the request.
+// The homeserver makes no new event for that, so nothing is pushed.
+func (e *Engine) sweepAgain(ctx context.Context, ban id.EventID, before int64) error {
+	return e.store.Write(ctx, func(w *store.Writer) error {
+		sweep, err := w.TakeCause(ctx, string(ban), before)
+		if sweep == nil {
+			return err
+		}
+		return startBanSweep(ctx, w, sweep)
+	})
+}
+
+func writeMember(ctx context.Context, session *homeserver.Session, request BanRequest) (event id.EventID, written bool, err error) {
 	if checkRoomID(request.Room) != nil || checkUserID(request.User) != nil {
-		return false, nil //nolint:nilerr // The real endpoint words the refusal.
+		return "", false, nil //nolint:nilerr // The real endpoint words the refusal.
 	}
 	content := map[string]any{"membership": facts.Ban, facts.FlagUnstable: true}
 	if request.Reason != nil {
@@ -63,14 +78,14 @@ func writeMember(ctx context.Context, session *homeserver.Session, request BanRe
 		// Written over a ban, "leave" would lift it.
 		var member facts.Event
 		if member, err = session.Member(ctx, request.Room, request.User); err == nil && !slices.Contains([]string{facts.Join, facts.Invite, "knock"}, member.Membership) {
-			return false, nil
+			return "", false, nil
 		}
 	}
 	if err == nil {
-		err = session.SetMember(ctx, request.Room, request.User, content)
+		event, err = session.SetMember(ctx, request.Room, request.User, content)
 	}
 	if homeserver.Refusal(err) != nil {
-		return false, nil
+		return "", false, nil
 	}
-	return err == nil, err
+	return event, err == nil, err
 }

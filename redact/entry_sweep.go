@@ -115,6 +115,8 @@ func checkShape(s *store.Sweep) error {
 		return invalid("scope must be room or global")
 	case s.Since < 0 || s.Until < 0 || s.Until != 0 && s.Until < s.Since:
 		return invalid("since and until must be milliseconds since 1970, and until must not be before since")
+	case isMistakenTime(s.Since) || isMistakenTime(s.Until):
+		return invalid("since and until are milliseconds since 1970, and this looks like seconds or a duration")
 	case s.Scope == ScopeGlobal && (s.By == ByTime || s.By == ByEvent):
 		return invalid("A sweep by %s is never global", s.By)
 	case s.RoomID == "" && (s.Scope == ScopeRoom || s.EventID != ""):
@@ -127,6 +129,8 @@ func checkShape(s *store.Sweep) error {
 		return invalid("A sweep by event needs event_id")
 	case s.By != ByTime && (s.UserID == "") == (s.EventID == ""):
 		return invalid("Give either event_id or user_id")
+	case s.Scope == ScopeGlobal && s.RoomID != "" && s.EventID == "":
+		return invalid("A global sweep takes room_id only to say where event_id is")
 	}
 	var errs []error
 	if s.RoomID != "" {
@@ -140,3 +144,6 @@ func checkShape(s *store.Sweep) error {
 	}
 	return errors.Join(errs...)
 }
+
+// isMistakenTime reports whether a time lies in the early 1970s, and is not the 1 or so that is meant as "from the start".
+func isMistakenTime(millis int64) bool { return millis >= 10_000 && millis < 100_000_000_000 }

@@ -70,11 +70,15 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 	if !isFlagged(&event.Event, e.banReasons) {
 		return nil
 	}
-	sweep := &store.Sweep{
-		Cause: string(event.ID), Entry: entryBan, By: byStay, Scope: ScopeRoom,
+	return startBanSweep(ctx, w, &store.Sweep{
+		Entry: entryBan, By: byStay, Scope: ScopeRoom,
 		Requester: event.Sender, RoomID: event.RoomID, UserID: event.Target(), EventID: event.ID,
 		AnchorPos: event.Pos, AnchorAt: event.At, Reason: event.Reason,
-	}
+	})
+}
+
+func startBanSweep(ctx context.Context, w *store.Writer, sweep *store.Sweep) error {
+	sweep.ID, sweep.Cause = 0, string(sweep.EventID)
 	if err := w.Create(ctx, sweep, 0); err != nil || sweep.ID == 0 {
 		return err
 	}

@@ -239,6 +239,10 @@ func (r *roomRun) end(ctx context.Context, err error) error {
 	}
 	if refusal != nil || r.report.LeftCode == leftNoActor {
 		entry := r.auditEntry(store.OutcomeFailed)
+		if r.sweep.By == ByAddress || r.sweep.By == BySenderOrAddress {
+			// Whose address it was is not for this room's moderators to learn.
+			entry.Sender = ""
+		}
 		entry.Code, entry.Detail = r.report.LeftCode, r.report.LeftReason
 		if refusal != nil && refusal.left == leftForbidden {
 			entry.Outcome, entry.Code = store.OutcomeRefused, string(refusal.Code)

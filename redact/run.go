@@ -154,6 +154,11 @@ func (r *run) recordEnd(room id.RoomID, refusal *Refusal) {
 
 // conclude sets the sweep's final state: it has failed if every room stopped it.
 func (r *run) conclude() {
+	if e := r.engine; r.sweep.Scope == ScopeGlobal && e.sessionFor(r.sweep.Requester, r.caller) == nil && !e.policy.isOperator(r.sweep.Requester) {
+		// The rooms that were not reached can no longer even be listed.
+		r.sweep.State, r.sweep.Error = store.Failed, "Not every room was searched: redactd can use your token only while your request lasts. Run the sweep again"
+		return
+	}
 	r.sweep.State = store.Done
 	var last *Refusal
 	for _, last = range r.stopped {

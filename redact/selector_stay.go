@@ -3,6 +3,7 @@ package redact
 import (
 	"context"
 
+	"redactd/internal/facts"
 	"redactd/store"
 )
 
@@ -14,11 +15,16 @@ type staySelector struct {
 
 func newStaySelector(ctx context.Context, r *roomRun) (*staySelector, error) {
 	s := &staySelector{roomRun: r, after: aftermath{banPos: r.sweep.AnchorPos, banAt: r.sweep.AnchorAt, askedPos: r.history.headPos}}
-	member, err := r.authority.reader.Member(ctx, r.room, r.sweep.UserID)
-	if err != nil {
-		return nil, err
+	patience := sentEventLag
+	if r.report.Finished {
+		patience = 0
 	}
-	s.after.current = member.ID == r.sweep.EventID && !member.Redacted && isFlagged(&member, r.engine.banReasons)
+	member, err := await(ctx, patience, func() (*facts.Event, error) { return s.memberSinceBan(ctx) })
+	if member == nil {
+		// The watch goes on, as the ban may yet show.
+		return s, err
+	}
+	s.after.current = member.ID == r.sweep.EventID && !member.Redacted && isFlagged(member, r.engine.banReasons)
 	if s.after.current {
 		return s, nil
 	}
@@ -31,6 +37,20 @@ func newStaySelector(ctx context.Context, r *roomRun) (*staySelector, error) {
 	}
 	r.endWatch = s.after.over()
 	return s, nil
+}
+
+// memberSinceBan returns the target's current member event, or nil if the homeserver shows one from before the ban: its state can lag its pushes.
+func (s *staySelector) memberSinceBan(ctx context.Context) (*facts.Event, error) {
+	member, err := s.authority.reader.Member(ctx, s.room, s.sweep.UserID)
+	if err != nil || member.ID == "" {
+		return nil, err
+	}
+	if member.ID != s.sweep.EventID {
+		if row, err := s.engine.store.Event(ctx, s.room, member.ID); err != nil || row != nil && row.Source != store.LookedUp && row.Pos < s.after.banPos {
+			return nil, err
+		}
+	}
+	return &member, nil
 }
 
 func (s *staySelector) plan(ctx context.Context) (plan, error) {

@@ -93,7 +93,7 @@ func (s *sender) feed(ctx context.Context, targets []target) error {
 		}
 		// Overlapping redactions fork the room's graph, so the last few go alone, and each merges branches.
 		deadline, bounded := ctx.Deadline()
-		alone := s.serial || queued <= e.window.tail() || bounded && time.Until(deadline) < time.Second
+		alone := s.serial || queued <= e.window.tail(len(targets)) || bounded && time.Until(deadline) < time.Second
 		sent, err := s.start(ctx, t, alone, i > 0 && i%batchSize == 0)
 		if err != nil {
 			return err

@@ -87,8 +87,14 @@ func (r *roomRun) judge(ctx context.Context, c *store.Candidate, found *survey) 
 		return nil
 	}
 	if !sweepable(&c.Event.Event, a.power.version, a.requester, r.engine.config.Redaction.StateTypes) ||
-		a.permits(c.Sender, c.At) != nil || sparesModerators(r.sweep) && a.isModerator(c.Sender) {
+		a.permits(c.Sender, c.At) != nil {
 		found.skipped++
+		return nil
+	}
+	if sparesModerators(r.sweep) && a.isModerator(c.Sender) {
+		if found.skipped++; r.sweep.By == BySender {
+			r.noteUnseen(unseenSpared)
+		}
 		return nil
 	}
 	actor, err := a.actorFor(ctx, c.Sender)

@@ -15,6 +15,7 @@ const (
 	unseenHidden     = "The room hides the history from before one joined, so older events may have been missed."
 	unseenIgnored    = "History was read as someone who ignores a sender, so that sender's events from before redactd was installed may have been missed."
 	unseenNoViewer   = "No one who redactd can act for is in the room, so only its index was searched."
+	unseenSpared     = "The sender is a moderator here, so their events were spared. A sweep that names this room takes them."
 	unseenUnread     = "Older history was not read to its end."
 )
 

@@ -128,11 +128,13 @@ func (w *window) tick(change int) (time.Time, time.Duration) {
 	return now, w.share
 }
 
-// tail is how many redactions must go alone to merge the branches that the window has made. An event merges up to ten.
-func (w *window) tail() int {
+// tail is how many of a pass's redactions must go alone, to merge the branches that the others have made.
+// An event merges ten branches into one. A window of up to twelve leaves few behind, and a wider one leaves its excess in every round.
+func (w *window) tail(redactions int) int {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return 1 + w.tuner.size()/6
+	size := w.tuner.size()
+	return 2 + redactions/200 + redactions*max(size-12, 0)/size/9
 }
 
 // shareWindow tells other replicas that this one is sending, and learns the same of them.

@@ -199,7 +199,7 @@ func TestTailMergesEveryBranchThatTheWindowMakes(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			s := simulate(t, config.Redaction{MaxInFlight: limit}, gains)
 			requests, _ := s.run(3000)
-			assert.LessOrEqual(t, widest(requests)-9*s.window.tail(), 1, "limit %d", limit)
+			assert.LessOrEqual(t, widest(requests)-9*s.window.tail(len(requests)), 1, "limit %d", limit)
 		})
 	}
 }

@@ -48,8 +48,9 @@ type Sweep struct {
 }
 
 const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.user_id, s.event_id, s.since_at, s.until_at, s.rel_types,
-	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes,
-	EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000)`
+	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, ` + isWatching
+
+const isWatching = `EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000)`
 
 func sweepFields(s *Sweep) []any {
 	return []any{
@@ -102,6 +103,12 @@ func (s *Store) KeepToOwn(ctx context.Context, sweep int64) error {
 func (s *Store) ForgetCause(ctx context.Context, sweep int64) error {
 	_, err := s.pool.Exec(ctx, `UPDATE sweeps SET cause = NULL WHERE id = $1`, sweep)
 	return err
+}
+
+// TakeCause frees a cause for a new sweep and returns the old one, if that had ended before the given time and watches no more.
+func (w *Writer) TakeCause(ctx context.Context, cause string, before int64) (*Sweep, error) {
+	return first(ctx, w.tx, sweepFields, `
+		UPDATE sweeps s SET cause = NULL WHERE cause = $1 AND finished_at BETWEEN 1 AND $2 AND NOT `+isWatching+` RETURNING `+sweepColumns, cause, before)
 }
 
 // Cancel stops a running sweep and ends its watch. It leaves any other as it is.

@@ -22,10 +22,10 @@ const limitedSample = 14
 // outcome is one way's results at one size, a value for each round.
 type outcome struct {
 	way
-	rates       []float64
-	sends       []time.Duration
-	extremities []int
-	fillers     int
+	rates         []float64
+	sends         []time.Duration
+	extremities   []int
+	left, fillers int
 }
 
 func compareWays(t testserver.T, o options) {
@@ -59,7 +59,8 @@ func compareWays(t testserver.T, o options) {
 				forks := stack.Home.Admin(http.MethodGet, testserver.Path("/_synapse/admin/v1/rooms/%s/forward_extremities", r.room), nil)
 				must(t, forks.Failure())
 				out.extremities = append(out.extremities, int(forks.Get("count").Int()))
-				out.fillers += r.checkGone()
+				left, fillers := r.checkGone()
+				out.left, out.fillers = out.left+left, out.fillers+fillers
 			}
 		}
 		if i == 0 && o.ways == "" {
@@ -85,7 +86,8 @@ func underDefaultLimits(t testserver.T, stack *testserver.Stack, rounds int) *ou
 	}
 	running.Wait()
 	for _, r := range raids {
-		r.checkGone()
+		left, _ := r.checkGone()
+		out.left += left
 	}
 	return out
 }
@@ -126,9 +128,9 @@ func printOutcomes(size int, outcomes []*outcome) {
 		}
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\n%d events\tevents/s\trange\tratio\tbystander's send\textremities, at most\tfillers\n", size)
+	fmt.Fprintf(table, "\n%d events\tevents/s\trange\tratio\tleft\tbystander's send\textremities, at most\tfillers\n", size)
 	for _, out := range outcomes {
-		fmt.Fprintf(table, "%s\t%.1f\t%.1f-%.1f\t%.2f", out.name, median(out.rates), slices.Min(out.rates), slices.Max(out.rates), median(out.rates)/best)
+		fmt.Fprintf(table, "%s\t%.1f\t%.1f-%.1f\t%.2f\t%d", out.name, median(out.rates), slices.Min(out.rates), slices.Max(out.rates), median(out.rates)/best, out.left)
 		if len(out.extremities) > 0 {
 			fmt.Fprintf(table, "\t%s\t%d\t%d", ms(median(out.sends)), slices.Max(out.extremities), out.fillers)
 		}

@@ -16,6 +16,7 @@ import (
 // raid is a flooded room, and who is to clear it.
 type raid struct {
 	t                  testserver.T
+	way                way
 	stack              *testserver.Stack
 	redactd            *testserver.Redactd
 	moderator, spammer *testserver.User
@@ -73,7 +74,7 @@ func loopAsClient(r *raid) {
 
 func redactAsAdmin(r *raid) {
 	started := r.stack.Home.Admin(http.MethodPost, testserver.Path("/_synapse/admin/v1/user/%s/redact", r.spammer.ID),
-		testserver.Object{"rooms": []id.RoomID{r.room}, "limit": len(r.spam) + 1})
+		testserver.Object{"rooms": []id.RoomID{r.room}, "limit": 2 * len(r.spam)})
 	must(r.t, started.Failure())
 	poll(r.t, func() bool {
 		status := r.stack.Home.Admin(http.MethodGet, testserver.Path("/_synapse/admin/v1/user/redact_status/%s", started.Get("redact_id").Str), nil).Get("status").Str
@@ -111,7 +112,7 @@ func banWithFlag(r *raid) {
 
 // newRaid floods a new room. It has version 10, the last in which Synapse's own MSC3912 works.
 func newRaid(t testserver.T, stack *testserver.Stack, redactd *testserver.Redactd, w way, size int, limited bool) *raid {
-	r := &raid{t: t, stack: stack, redactd: redactd, moderator: stack.User("moderator"), spammer: stack.User("spammer")}
+	r := &raid{t: t, way: w, stack: stack, redactd: redactd, moderator: stack.User("moderator"), spammer: stack.User("spammer")}
 	owner := stack.User("owner")
 	if limited {
 		owner.LimitRate(0, 0)
@@ -137,15 +138,16 @@ func newRaid(t testserver.T, stack *testserver.Stack, redactd *testserver.Redact
 	return r
 }
 
-// checkGone fails the run if any spam can still be read or was redacted twice, and counts the homeserver's filler events.
-func (r *raid) checkGone() (fillers int) {
+// checkGone counts the spam that can still be read, and the homeserver's filler events.
+// It fails the run if redactd left any, or redacted any twice.
+func (r *raid) checkGone() (left, fillers int) {
 	timeline := r.moderator.Timeline(r.room)
-	if left := timeline.Readable(r.spam...); len(left) > 0 {
-		r.t.Fatalf("%d of %d events can still be read", len(left), len(r.spam))
+	if left = len(timeline.Readable(r.spam...)); left > 0 && r.way.ours {
+		r.t.Fatalf("%s: %d of %d events can still be read", r.way.name, left, len(r.spam))
 	}
 	for target, redactions := range timeline.Redactions() {
-		if len(redactions) > 1 {
-			r.t.Fatalf("%s was redacted %d times", target, len(redactions))
+		if len(redactions) > 1 && r.way.ours {
+			r.t.Fatalf("%s: %s was redacted %d times", r.way.name, target, len(redactions))
 		}
 	}
 	for _, event := range timeline {
@@ -153,5 +155,5 @@ func (r *raid) checkGone() (fillers int) {
 			fillers++
 		}
 	}
-	return fillers
+	return left, fillers
 }

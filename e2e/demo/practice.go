@@ -22,9 +22,11 @@ func (d *demo) preparePractice() {
 	fmt.Printf("  %s sent %d messages, and is still in the room.\n", active.ID, len(local))
 	fmt.Printf("  %s is banned, and sent %d, of which %d soft-failed.\n\n", banned.ID, len(remote)+len(softFailed), len(softFailed))
 	fmt.Printf("  Console   %s/_redactd/\n", d.redactd.URL)
-	fmt.Printf("  User      %s\n", d.moderator.ID)
+	fmt.Printf("  Room      %s\n", room)
+	fmt.Printf("  User      %s (an operator)\n", d.moderator.ID)
 	fmt.Printf("  Password  %s\n", d.moderator.Password)
 	fmt.Printf("  Token     %s\n\n", d.moderator.Token)
 	fmt.Printf("  curl -X POST -H 'Authorization: Bearer %s' -d '{\"reason\": \"spam\"}' '%s%s?limit=100'\n",
 		d.moderator.Token, d.redactd.URL, testserver.Path("/_matrix/client/v1/rooms/%s/redact/user/%s", room, banned.ID))
+	fmt.Printf("\n  make build && REDACTD_URL=%s REDACTD_TOKEN=%s bin/redactd redact '%s' '%s'\n", d.redactd.URL, d.moderator.Token, active.ID, room)
 }

@@ -21,6 +21,7 @@ type RedactOptions struct {
 	Targets         []string `arg:"" name:"target" help:"A user ID, a room ID or alias, an event ID, or a matrix.to or matrix: link. Put each in single quotes."`
 	By              string   `placeholder:"WHAT" help:"Widen a message or user to its sender, address or sender-or-address."`
 	Everywhere      bool     `help:"Sweep every room where you may redact."`
+	Everyone        bool     `help:"Confirm, with --yes, that a room alone means everyone's events."`
 	Since           when     `placeholder:"WHEN" help:"Only events from then on: 2h, 7d, 2026-01-31T18:00."`
 	Until           when     `placeholder:"WHEN" help:"Only events up to then."`
 	Reason          string   `placeholder:"TEXT" help:"The reason to give in each redaction."`
@@ -186,6 +187,11 @@ func (o RedactOptions) checkTarget(t target) error {
 		return errors.New("--everywhere and --by need a user or a message")
 	case roomOnly && o.Since == "":
 		return errors.New("a room alone takes everyone's events, so it needs --since; or add a user ID or an event ID, in single quotes")
+	case !roomOnly && o.Everyone:
+		return errors.New("name a user or a message, or pass --everyone, not both")
+	case roomOnly && o.Yes && !o.DryRun && !o.Everyone:
+		// A shell drops an unset variable, and with --yes no preview would show that the user is missing.
+		return errors.New("no user or message was named: add one, or pass --everyone")
 	case t.user != "" && t.room != "" && o.Everywhere:
 		return errors.New("name a room or pass --everywhere, not both")
 	case t.room == "" && o.Yes && !o.DryRun && !o.Everywhere:

@@ -51,13 +51,14 @@ func TestArgumentsChooseTheSelector(t *testing.T) {
 
 func TestArgumentsThatCouldTakeTooMuchAreRefused(t *testing.T) {
 	for want, options := range map[string]RedactOptions{
-		"needs --since":            {Targets: []string{lobby}},
-		"need a user or a message": {Targets: []string{lobby}, Since: "1h", Everywhere: true},
-		"no room was named":        {Targets: []string{spammer}, Yes: true},
-		"needs its room":           {Targets: []string{"$spam"}},
-		"a user or a message, not": {Targets: []string{spammer, message}},
-		"a room or pass":           {Targets: []string{spammer, lobby}, Everywhere: true},
-		"--by is sender":           {Targets: []string{message}, By: "ip"},
+		"needs --since":                {Targets: []string{lobby}},
+		"need a user or a message":     {Targets: []string{lobby}, Since: "1h", Everywhere: true},
+		"no user or message was named": {Targets: []string{"!lobby:example.org"}, Since: "10m", Yes: true},
+		"no room was named":            {Targets: []string{spammer}, Yes: true},
+		"needs its room":               {Targets: []string{"$spam"}},
+		"a user or a message, not":     {Targets: []string{spammer, message}},
+		"a room or pass":               {Targets: []string{spammer, lobby}, Everywhere: true},
+		"--by is sender":               {Targets: []string{message}, By: "ip"},
 	} {
 		_, err := options.selector(noon)
 		require.ErrorContains(t, err, want)

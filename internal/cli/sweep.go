@@ -197,6 +197,9 @@ func (s sweep) printResult(w io.Writer) {
 }
 
 func (s sweep) printNotes(w io.Writer) {
+	if s.Matched+s.Skipped == 0 {
+		say(w, "Nothing was found in the rooms where you may redact. If the spam is still there, check the IDs.")
+	}
 	if s.Skipped > 0 {
 		say(w, "Skipped by rule: %s (plain joins, other state, redactions, moderators' events, or too old for the policy).", count(s.Skipped, "event"))
 	}

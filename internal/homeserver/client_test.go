@@ -89,7 +89,7 @@ func TestEachTokenGoesOnlyWhereItBelongs(t *testing.T) {
 		"Join":        {func(s *Session) error { return s.Join(ctx, room) }, "caller appservice"},
 		"Account":     {func(s *Session) error { return errorOf(s.Account(ctx, moderator)) }, "admin"},
 		"Quarantine":  {func(s *Session) error { return s.Quarantine(ctx, file) }, "admin"},
-		"SetMember":   {func(s *Session) error { return s.SetMember(ctx, room, moderator, map[string]any{}) }, "caller"},
+		"SetMember":   {func(s *Session) error { _, err := s.SetMember(ctx, room, moderator, map[string]any{}); return err }, "caller"},
 		"Forward": {func(s *Session) error {
 			return errorOf(s.Forward(ctx, Request{Method: http.MethodPost, Path: "/_matrix/client/v3/x"}))
 		}, "caller"},

@@ -75,13 +75,13 @@ func (s *Session) Decline(ctx context.Context, room id.RoomID, reason string) er
 
 // SetMember writes a member event, which unlike /ban and /kick keeps all of the content.
 // https://spec.matrix.org/v1.16/client-server-api/#put_matrixclientv3roomsroomidstateeventtypestatekey
-func (s *Session) SetMember(ctx context.Context, room id.RoomID, user id.UserID, content map[string]any) error {
+func (s *Session) SetMember(ctx context.Context, room id.RoomID, user id.UserID, content map[string]any) (id.EventID, error) {
 	if !s.IsCaller() {
-		return errNotCaller
+		return "", errNotCaller
 	}
-	_, err := s.do(ctx, call{
+	reply, err := s.do(ctx, call{
 		name: "set_member", method: http.MethodPut, body: content,
 		path: mautrix.ClientURLPath{"v3", "rooms", room, "state", facts.TypeMember, user},
 	})
-	return err
+	return id.EventID(facts.Storable(reply.Get("event_id").Str)), err
 }

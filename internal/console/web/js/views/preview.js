@@ -15,10 +15,11 @@ const shownAtFirst = 6;
  */
 export function previewReport(request, preview) {
   if (preview.matched === 0) {
-    return [empty("Nothing to redact", "It may be gone already. If not, widen the time range or the rooms."), ...leftovers(preview)];
+    return [empty("Nothing to redact", "It may be gone already. If not, check the user ID, or widen the time range or the rooms."), ...leftovers(preview)];
   }
   const rooms = preview.rooms.filter(({ matched }) => matched > 0);
   const onlyRoom = rooms.length === 1 ? rooms[0].room_id : undefined;
+  const when = { since: request.since?.toString(), until: request.until?.toString() };
   const oneSender = request.by === "sender" || request.by === "event";
 
   return [
@@ -28,11 +29,11 @@ export function previewReport(request, preview) {
     ),
     breakdown("By sender", preview.senders ?? [], ({ user_id: user }) => ({
       label: person(user, onlyRoom),
-      narrowed: oneSender ? undefined : href("clean", { user, room: onlyRoom }),
+      narrowed: oneSender ? undefined : href("clean", { user, room: onlyRoom, ...when }),
     })),
     breakdown("By room", rooms, ({ room_id: roomId }) => ({
       label: room(roomId),
-      narrowed: oneSender && !onlyRoom ? href("clean", { user: preview.user_id, room: roomId }) : undefined,
+      narrowed: oneSender && !onlyRoom ? href("clean", { user: preview.user_id, room: roomId, ...when }) : undefined,
     })),
     ...leftovers(preview),
   ];
