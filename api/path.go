@@ -86,8 +86,12 @@ func refuseDotSegments(next http.Handler) http.Handler {
 	})
 }
 
+// hasDotSegment also counts one that ends at an escaped slash. No ID begins that way.
 func hasDotSegment(escapedPath string) bool {
-	return slices.ContainsFunc(decodedSegments(escapedPath), func(segment string) bool { return segment == "." || segment == ".." })
+	return slices.ContainsFunc(decodedSegments(escapedPath), func(segment string) bool {
+		start, _, _ := strings.Cut(segment, "/")
+		return start == "." || start == ".."
+	})
 }
 
 // leavesItsAPI reports whether dots between escaped slashes could climb out of the first two segments.
