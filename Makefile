@@ -5,6 +5,7 @@ DIST ?= dist
 ARCHES ?= amd64 arm64
 
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/redactd
+export PATH := $(CACHE)/bin:$(PATH)
 VERSION := $(shell scripts/version)
 COMMIT := $(shell scripts/version --commit)
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION) -X main.commit=$(COMMIT)'

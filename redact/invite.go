@@ -3,6 +3,7 @@ package redact
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/rs/zerolog"
 
@@ -10,6 +11,8 @@ import (
 	"redactd/internal/homeserver"
 	"redactd/store"
 )
+
+const remoteInviteLag = 5 * time.Second
 
 // answerInvite has the bot join if its inviter may redact others. The bot cannot read the room yet, so someone else has to.
 func (e *Engine) answerInvite(ctx context.Context, invite store.Invite) error {
@@ -19,6 +22,10 @@ func (e *Engine) answerInvite(ctx context.Context, invite store.Invite) error {
 	}
 	bot := e.as(e.bot)
 	if reader == nil {
+		// The inviter's server would not hear of an answer that came before it had stored its own invite.
+		if err := sleep(ctx, remoteInviteLag); err != nil {
+			return err
+		}
 		return ignoreRefusal(ctx, bot.Decline(ctx, invite.Room, "The invite could not be checked: have someone from this server send a message in the room, then invite again"))
 	}
 	member, err := reader.Member(ctx, invite.Room, e.bot)

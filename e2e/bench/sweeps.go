@@ -104,10 +104,16 @@ func keepSending(bystander *testserver.User, room id.RoomID) (stop func() []time
 				return
 			case <-time.After(500 * time.Millisecond):
 			}
-			sends = append(sends, timed(func() {
-				bystander.Do(http.MethodPut, testserver.Path("/_matrix/client/v3/rooms/%s/send/m.room.message/%s", room, rand.Text()),
+			var reply testserver.Reply
+			took := timed(func() {
+				reply = bystander.Do(http.MethodPut, testserver.Path("/_matrix/client/v3/rooms/%s/send/m.room.message/%s", room, rand.Text()),
 					testserver.Object{"msgtype": "m.text", "body": "hello"})
-			}))
+			})
+			if reply.Failure() != nil {
+				// A send that failed must not pass for a fast one.
+				took = time.Hour
+			}
+			sends = append(sends, took)
 		}
 	}()
 	return func() []time.Duration {
@@ -120,7 +126,7 @@ func printOutcomes(size int, outcomes []*outcome) {
 	var best float64
 	var calmSend time.Duration
 	for _, out := range outcomes {
-		if out.rival {
+		if out.rival || !slices.ContainsFunc(outcomes, func(other *outcome) bool { return other.rival }) {
 			best = max(best, median(out.rates))
 		}
 		if out.name == clientLoop.name {
