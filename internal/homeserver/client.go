@@ -176,7 +176,7 @@ func (s *Session) send(ctx context.Context, c call, target *url.URL) (gjson.Resu
 		Client: s.client.http, Log: quiet, IgnoreRateLimit: true, ResponseSizeLimit: maxReply,
 	}
 	began := time.Now()
-	body, response, err := client.MakeFullRequestWithResp(quiet.WithContext(ctx), request)
+	body, response, err := client.MakeFullRequestWithResp(quiet.WithContext(ctx), request) //nolint:bodyclose // mautrix has read and closed it.
 	if observe := s.client.options.Observe; observe != nil {
 		observe(c.name, time.Since(began))
 	}
