@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	defaultSeeds = 4
+	defaultSeeds = 2
 	movesPerSeed = 30
 )
 

@@ -139,6 +139,7 @@ func poll(t T, patience time.Duration, pending func() error) {
 	t.Helper()
 	deadline := time.Now().Add(patience)
 	for pause := 10 * time.Millisecond; ; pause = min(pause*3/2, 400*time.Millisecond) {
+		began := time.Now()
 		err := pending()
 		if err == nil {
 			return
@@ -146,6 +147,7 @@ func poll(t T, patience time.Duration, pending func() error) {
 		if time.Now().After(deadline) {
 			t.Fatalf("after %s: %v", patience, err)
 		}
-		time.Sleep(pause)
+		// A slow look means a busy server, and looking again at once would take the time that the work needs.
+		time.Sleep(max(pause, min(2*time.Since(began), 2*time.Second)))
 	}
 }
