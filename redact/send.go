@@ -19,6 +19,11 @@ const (
 	batchSize = 100
 	batchAge  = 2 * time.Second
 
+	// tail is how many of a pass's last redactions merge the room's branches. One would do, but for those that others make meanwhile.
+	tail = 2
+	// tailTime is how long before its deadline a pass turns to its tail.
+	tailTime = time.Second
+
 	// sendGrace is how long redactions in flight may still be answered once the run has been told to stop.
 	sendGrace   = 3 * time.Second
 	sendTimeout = 30 * time.Second
@@ -84,17 +89,21 @@ func (s *sender) feed(ctx context.Context, targets []target) error {
 	e.metrics.QueueDepth.Add(float64(queued))
 	defer func() { e.metrics.QueueDepth.Sub(float64(queued)) }()
 
+	end := len(targets)
 	for i, t := range targets {
+		if deadline, bounded := ctx.Deadline(); bounded && time.Until(deadline) < tailTime {
+			end = min(end, i+tail)
+		}
+		if i == end {
+			return context.DeadlineExceeded
+		}
 		if s.shouldStop() {
 			return nil
 		}
 		if err := allowance.reserve(ctx, t.sender, queued); err != nil {
 			return err
 		}
-		// Overlapping redactions fork the room's graph, so the last few go alone, and each merges branches.
-		deadline, bounded := ctx.Deadline()
-		alone := s.serial || queued <= e.window.tail(len(targets)) || bounded && time.Until(deadline) < time.Second
-		sent, err := s.start(ctx, t, alone, i > 0 && i%batchSize == 0)
+		sent, err := s.start(ctx, t, i >= end-tail, i > 0 && i%batchSize == 0)
 		if err != nil {
 			return err
 		}
@@ -108,7 +117,7 @@ func (s *sender) feed(ctx context.Context, targets []target) error {
 }
 
 // start claims an event and puts its redaction in flight. The claim is made while earlier redactions still are.
-func (s *sender) start(ctx context.Context, t target, alone, newBatch bool) (sent bool, err error) {
+func (s *sender) start(ctx context.Context, t target, merging, newBatch bool) (sent bool, err error) {
 	e := s.engine
 	actor, err := s.authority.actorFor(ctx, t.sender)
 	if actor == nil {
@@ -133,15 +142,15 @@ func (s *sender) start(ctx context.Context, t target, alone, newBatch bool) (sen
 		}
 	}()
 
-	if alone {
+	if s.serial {
 		s.inFlight.Wait()
 	}
-	if err := e.window.acquire(ctx); err != nil {
+	if err := e.window.acquire(ctx, s.room, merging); err != nil {
 		return false, err
 	}
 	defer func() {
 		if !sent {
-			e.window.release()
+			e.window.release(s.room)
 		}
 	}()
 	if newBatch || time.Since(s.authority.checkedAt) > batchAge {
@@ -186,7 +195,7 @@ func (s *sender) deliver(actor *homeserver.Session, claim *store.Claim, t target
 	if retryAfter > 0 {
 		s.note(func() { s.result.retryAfter = max(s.result.retryAfter, retryAfter) })
 	}
-	e.window.release()
+	e.window.release(s.room)
 	s.inFlight.Done()
 
 	if err == nil && actor.IsCaller() {

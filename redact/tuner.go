@@ -7,76 +7,95 @@ import (
 
 const (
 	serialSamples = 5
-	wideSamples   = 24
-	// Overlapping must save this much of the time of going one by one, or it is not worth forking the graph.
+	pairSamples   = 16
+	// The whole window is judged once it has wideSamples, and by up to wideMemory, so that one stall does not end it.
+	wideSamples, wideMemory = 24, 96
+
+	// Where the whole window takes this part of the time of going one by one, nothing narrower is worth a try.
+	clearGain = 0.7
+	// A wider way must take this part of a narrower one's time, or it is not worth forking the graph.
 	worthwhile = 0.95
-	// A rest is how many redactions go one by one before overlapping is tried again.
-	firstRest, longestRest = 500, 8000
+	// A rest is how many redactions go a narrower way before the others are tried again. It grows
+	// with what the whole window loses, so that trying costs about 2% however much that is.
+	restPerLoss, shortestRest, longestRest = 2000, 100, 8000
 	// A request that takes this many times the usual shows that the homeserver is falling behind.
 	slowFactor = 3
 )
 
-// tuner sizes the window by measurement. Some homeservers store overlapping events together and gain a lot,
-// and others lose, so it compares what a redaction costs alone with what it costs among others.
+// tuner sizes the window by measurement. Some homeservers store overlapping events together and gain a lot, some gain
+// only from a second request, and some lose. So it compares what a redaction costs alone, in pairs and in the whole window.
 type tuner struct {
 	limit int
-	// width is the size while overlapping. It halves under strain and grows back by one for each window of successes.
+	// width is the whole window. It halves under strain and grows back by one for each window of successes.
 	width float64
 	// calm counts successes since the last shrink, so that one bad moment shrinks once.
 	calm int
 
-	serial, wide, latency samples
-	resting, nextRest     int
+	serial, pair, wide, latency samples
+	rested                      int
 }
 
 func newTuner(limit int) *tuner {
-	return &tuner{limit: limit, width: float64(limit), calm: limit, nextRest: firstRest}
+	return &tuner{limit: limit, width: float64(limit), calm: limit}
 }
 
 func (t *tuner) size() int {
-	if len(t.serial) < serialSamples || t.resting > 0 {
-		return 1
+	size, _ := t.cheapest()
+	return min(size, int(t.width))
+}
+
+// cheapest returns the size to use, and during a rest what a redaction costs at best. The way in use is measured all
+// the time, so when it slows down another gets its turn, and an old figure from a quieter time is soon replaced.
+func (t *tuner) cheapest() (size int, cost float64) {
+	if len(t.serial) < serialSamples {
+		return 1, 0
 	}
-	return int(t.width)
+	size, cost = 1, float64(t.serial.median())
+	if t.limit > 2 && (len(t.wide) < wideSamples || t.wide.mean() < clearGain*cost) {
+		return t.limit, 0
+	}
+	if len(t.pair) < pairSamples {
+		return 2, cost
+	}
+	if t.pair.mean() < worthwhile*cost {
+		size, cost = 2, t.pair.mean()
+	}
+	if t.limit > 2 && t.wide.mean() < worthwhile*cost {
+		return t.limit, 0
+	}
+	return size, cost
 }
 
 // observe takes a successful request's latency, and its cost: its part of the time that it shared with others.
 func (t *tuner) observe(latency, cost time.Duration) {
 	t.calm++
 	t.width = min(t.width+1/t.width, float64(t.limit))
-	if latency < cost*5/4 {
-		t.observeAlone(cost)
-		return
+	switch {
+	case latency < cost*5/4:
+		t.serial.add(cost, serialSamples)
+	case latency < cost*5/2:
+		t.pair.add(cost, pairSamples)
+	default:
+		if len(t.latency) == wideSamples && latency > slowFactor*t.latency.median() {
+			t.shrink()
+		}
+		t.latency.add(latency, wideSamples)
+		t.wide.add(cost, wideMemory)
 	}
-	if len(t.latency) == wideSamples && latency > slowFactor*t.latency.median() {
-		t.shrink()
-	}
-	t.latency.add(latency, wideSamples)
-	if t.resting > 0 {
-		return
-	}
-	t.wide.add(cost, wideSamples)
-	if len(t.wide) == wideSamples && len(t.serial) > 0 && !t.overlapPays() {
-		t.resting, t.nextRest = t.nextRest, min(2*t.nextRest, longestRest)
-	}
+	t.rest()
 }
 
-func (t *tuner) observeAlone(cost time.Duration) {
-	t.serial.add(cost, serialSamples)
-	if t.resting == 0 {
+// rest counts a redaction towards the next try of the wider ways.
+func (t *tuner) rest() {
+	_, cost := t.cheapest()
+	if cost == 0 {
+		t.rested = 0
 		return
 	}
-	// The rest may have begun on a figure from a quieter time.
-	if t.resting--; t.serial.median() > t.wide.mean()*3/2 {
-		t.resting, t.nextRest = 0, firstRest
+	loss := max(t.wide.mean(), t.pair.mean())/cost - 1
+	if t.rested++; t.rested >= min(max(int(restPerLoss*loss), shortestRest), longestRest) {
+		t.pair, t.wide, t.rested = nil, nil, 0
 	}
-	if t.resting == 0 {
-		t.wide = nil
-	}
-}
-
-func (t *tuner) overlapPays() bool {
-	return float64(t.wide.mean()) < worthwhile*float64(t.serial.median())
 }
 
 func (t *tuner) shrink() {
@@ -95,10 +114,11 @@ func (s *samples) add(sample time.Duration, keep int) {
 
 func (s *samples) median() time.Duration { return slices.Sorted(slices.Values(*s))[len(*s)/2] }
 
-func (s *samples) mean() time.Duration {
+// mean is 0 if there are none.
+func (s *samples) mean() float64 {
 	var sum time.Duration
 	for _, sample := range *s {
 		sum += sample
 	}
-	return sum / time.Duration(len(*s))
+	return float64(sum) / float64(max(len(*s), 1))
 }

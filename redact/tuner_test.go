@@ -47,6 +47,45 @@ func TestTunerGoesOneByOneWhereTheHomeserverLoses(t *testing.T) {
 	}
 }
 
+func TestTunerGoesInPairsWhereOnlyASecondRequestGains(t *testing.T) {
+	for seed := range uint64(5) {
+		synctest.Test(t, func(t *testing.T) {
+			_, took := simulate(t, twelve, noisy(seed, func(inFlight int) (time.Duration, bool) {
+				if inFlight == 2 {
+					return alone * 7 / 5, true
+				}
+				return loses(inFlight)
+			})).run(1000)
+			assert.Less(t, took, 1000*alone*85/100, "seed %d", seed)
+		})
+	}
+}
+
+func TestTunerDropsASecondRequestThatLosesWhereTwoAreAllThatIsAllowed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, took := simulate(t, config.Redaction{MaxInFlight: 2}, loses).run(1000)
+		assert.Less(t, took, 1000*alone*105/100)
+	})
+}
+
+func TestOneStallDoesNotEndOverlapping(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, gains)
+		_, usual := s.run(500)
+		const stall = 15 * alone
+		stalled := 0
+		s.answer = func(inFlight int) (time.Duration, bool) {
+			took, _ := gains(inFlight)
+			if stalled++; stalled <= roomWindow {
+				took += stall
+			}
+			return took, true
+		}
+		_, took := s.run(500)
+		assert.Less(t, took, (usual+stall)*11/10)
+	})
+}
+
 func TestTunerNoticesWhenOverlapBeginsToPay(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := simulate(t, twelve, loses)
@@ -67,8 +106,8 @@ func TestTunerBacksOffFromFailuresAndRecovers(t *testing.T) {
 		assert.Equal(t, 1, widest(requests[80:]))
 
 		s.answer = gains
-		requests, _ = s.run(2000)
-		assert.Less(t, widest(requests[:10]), 12, "it must grow back by steps")
+		requests, _ = s.run(1000, 1000)
+		assert.Less(t, widest(requests[:10]), roomWindow, "it must grow back by steps")
 		assert.Equal(t, 12, widest(requests[1500:]))
 	})
 }
@@ -94,7 +133,7 @@ func TestTunerBacksOffWhenRepliesSlowDown(t *testing.T) {
 			return 20 * took, true
 		}
 		requests, _ := s.run(36)
-		assert.Less(t, widest(requests[24:]), 12)
+		assert.Less(t, widest(requests[24:]), roomWindow)
 	})
 }
 
@@ -105,7 +144,7 @@ func TestRefusalsDoNotShrinkTheWindow(t *testing.T) {
 		for range 100 {
 			s.window.measure()(false, false)
 		}
-		requests, _ := s.run(12)
-		assert.Equal(t, 12, widest(requests))
+		requests, _ := s.run(roomWindow + tail)
+		assert.Equal(t, roomWindow, widest(requests))
 	})
 }

@@ -6,13 +6,20 @@ import (
 	"sync"
 	"time"
 
+	"maunium.net/go/mautrix/id"
+
 	"redactd/internal/config"
 )
 
-const shareEvery = 500 * time.Millisecond
+const (
+	shareEvery = 500 * time.Millisecond
+	// roomWindow bounds the redactions in flight in one room. Overlapping events fork its graph, and Synapse has a new
+	// event merge up to ten branches. So ten in flight never make more than ten, where eleven would pile them up.
+	roomWindow = 10
+)
 
-// window bounds the redactions in flight to the homeserver, across all rooms and sweeps. Sweeps take
-// turns, as each has at most one place in the queue. Replicas that are sending divide it between them.
+// window bounds the redactions in flight to the homeserver, and in each room, across all sweeps. Sweeps take
+// turns, as each has at most one place in the queue. Replicas that are sending divide both bounds between them.
 type window struct {
 	pace   float64
 	report func(size float64)
@@ -20,7 +27,9 @@ type window struct {
 	mu    sync.Mutex
 	tuner *tuner
 	used  int
-	queue []chan struct{}
+	// usedIn holds only the rooms where a place is held.
+	usedIn map[id.RoomID]int
+	queue  []*turn
 	// usedAt is when a place was last held, and nextAt the earliest time that the pace allows another.
 	usedAt, nextAt time.Time
 
@@ -33,8 +42,16 @@ type window struct {
 	inFlight int
 }
 
+// turn is a redaction's wait for a place.
+type turn struct {
+	room id.RoomID
+	// merging says that this is one of its sweep's last.
+	merging  bool
+	admitted chan struct{}
+}
+
 func newWindow(settings config.Redaction, report func(float64)) *window {
-	w := &window{pace: settings.Pace, report: report, tuner: newTuner(settings.MaxInFlight)}
+	w := &window{pace: settings.Pace, report: report, tuner: newTuner(settings.MaxInFlight), usedIn: map[id.RoomID]int{}}
 	w.admit()
 	return w
 }
@@ -51,27 +68,44 @@ func (w *window) size() int {
 func (w *window) admit() {
 	size := w.size()
 	w.report(float64(size))
-	for w.used < size && len(w.queue) > 0 {
-		close(w.queue[0])
-		w.queue = w.queue[1:]
+	for i := 0; i < len(w.queue) && w.used < size; {
+		next := w.queue[i]
+		if !w.fitsRoom(next, w.queue[i+1:]) {
+			i++
+			continue
+		}
+		close(next.admitted)
+		w.queue = slices.Delete(w.queue, i, i+1)
 		w.used++
+		w.usedIn[next.room]++
 	}
 }
 
-// acquire waits for a place, and then for the pace.
-func (w *window) acquire(ctx context.Context) error {
-	turn := make(chan struct{})
+// fitsRoom has a sweep's last redactions go alone in their room, where they merge the branches that the others have made.
+// One that has another waiting behind it leaves the merging to that, so that many small sweeps overlap as one large one does.
+func (w *window) fitsRoom(next *turn, behind []*turn) bool {
+	used := w.usedIn[next.room]
+	if used == 0 {
+		return true
+	}
+	return used < roomWindow/(w.otherReplicas+1) &&
+		(!next.merging || slices.ContainsFunc(behind, func(other *turn) bool { return other.room == next.room }))
+}
+
+// acquire waits for a place in a room, and then for the pace.
+func (w *window) acquire(ctx context.Context, room id.RoomID, merging bool) error {
+	mine := &turn{room: room, merging: merging, admitted: make(chan struct{})}
 	w.mu.Lock()
-	w.queue = append(w.queue, turn)
+	w.queue = append(w.queue, mine)
 	w.admit()
 	w.mu.Unlock()
 
 	select {
-	case <-turn:
+	case <-mine.admitted:
 	case <-ctx.Done():
 	}
 	w.mu.Lock()
-	if i := slices.Index(w.queue, turn); i >= 0 {
+	if i := slices.Index(w.queue, mine); i >= 0 {
 		w.queue = slices.Delete(w.queue, i, i+1)
 		w.mu.Unlock()
 		return context.Cause(ctx)
@@ -88,15 +122,18 @@ func (w *window) acquire(ctx context.Context) error {
 		err = sleep(ctx, wait)
 	}
 	if err != nil {
-		w.release()
+		w.release(room)
 	}
 	return err
 }
 
-func (w *window) release() {
+func (w *window) release(room id.RoomID) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.used--
+	if w.usedIn[room]--; w.usedIn[room] == 0 {
+		delete(w.usedIn, room)
+	}
 	w.usedAt = time.Now()
 	w.admit()
 }
@@ -126,15 +163,6 @@ func (w *window) tick(change int) (time.Time, time.Duration) {
 	w.sharedAt = now
 	w.inFlight += change
 	return now, w.share
-}
-
-// tail is how many of a pass's redactions must go alone, to merge the branches that the others have made.
-// An event merges ten branches into one. A window of up to twelve leaves few behind, and a wider one leaves its excess in every round.
-func (w *window) tail(redactions int) int {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	size := w.tuner.size()
-	return 2 + redactions/200 + redactions*max(size-12, 0)/size/9
 }
 
 // shareWindow tells other replicas that this one is sending, and learns the same of them.

@@ -3,6 +3,8 @@ package redact
 import (
 	"context"
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/config"
 )
@@ -24,12 +27,15 @@ type simulation struct {
 	// answer says how long a request takes among inFlight, itself included, and whether it succeeds.
 	answer   func(inFlight int) (time.Duration, bool)
 	inFlight int
+	inRoom   map[id.RoomID]int
+	// oneRoom puts all sweeps in the same room, where otherwise each has its own.
+	oneRoom  bool
 	requests []simulated
 }
 
 type simulated struct {
-	sweep, inFlight int
-	at              time.Time
+	sweep, inFlight, inRoom int
+	at                      time.Time
 }
 
 const alone = 50 * time.Millisecond
@@ -45,20 +51,25 @@ func loses(inFlight int) (time.Duration, bool) {
 }
 
 func simulate(t *testing.T, settings config.Redaction, answer func(int) (time.Duration, bool)) *simulation {
-	return &simulation{t: t, window: newWindow(settings, func(float64) {}), answer: answer}
+	return &simulation{t: t, window: newWindow(settings, func(float64) {}), answer: answer, inRoom: map[id.RoomID]int{}}
 }
 
 // sweep feeds the window as a sender does: it waits for one place at a time.
 func (s *simulation) sweep(name, events int) {
 	var sent sync.WaitGroup
 	defer sent.Wait()
-	for range events {
-		if !assert.NoError(s.t, s.window.acquire(s.t.Context())) {
+	room := id.RoomID(fmt.Sprint("!", name))
+	if s.oneRoom {
+		room = "!0"
+	}
+	for i := range events {
+		if !assert.NoError(s.t, s.window.acquire(s.t.Context(), room, i >= events-tail)) {
 			return
 		}
 		s.mu.Lock()
 		s.inFlight++
-		s.requests = append(s.requests, simulated{sweep: name, inFlight: s.inFlight, at: time.Now()})
+		s.inRoom[room]++
+		s.requests = append(s.requests, simulated{sweep: name, inFlight: s.inFlight, inRoom: s.inRoom[room], at: time.Now()})
 		took, ok := s.answer(s.inFlight)
 		s.mu.Unlock()
 		done := s.window.measure()
@@ -66,9 +77,10 @@ func (s *simulation) sweep(name, events int) {
 			time.Sleep(took)
 			s.mu.Lock()
 			s.inFlight--
+			s.inRoom[room]--
 			s.mu.Unlock()
 			done(ok, !ok)
-			s.window.release()
+			s.window.release(room)
 		})
 		// Requests that are due at one instant would otherwise run in any order.
 		time.Sleep(time.Microsecond)
@@ -100,8 +112,8 @@ func widest(requests []simulated) int {
 func TestWindowBoundsAllSweepsTogether(t *testing.T) {
 	for _, limit := range []int{1, 2, 12, 64} {
 		synctest.Test(t, func(t *testing.T) {
-			requests, _ := simulate(t, config.Redaction{MaxInFlight: limit}, gains).run(1000, 1000, 1000)
-			assert.Len(t, requests, 3000)
+			requests, _ := simulate(t, config.Redaction{MaxInFlight: limit}, gains).run(slices.Repeat([]int{400}, 8)...)
+			assert.Len(t, requests, 3200)
 			assert.Equal(t, limit, widest(requests))
 		})
 	}
@@ -124,7 +136,7 @@ func TestSmallSweepTakesTurnsWithLargeOnes(t *testing.T) {
 		}
 		require.Len(t, turns, 10)
 		assert.Less(t, turns[9], 900, "it waited for the large sweeps to end")
-		assert.LessOrEqual(t, turns[9]-turns[0], 40, "it got less than a quarter of the turns")
+		assert.LessOrEqual(t, turns[9-tail]-turns[0], 4*(9-tail), "it got less than a quarter of the turns")
 	})
 }
 
@@ -148,7 +160,7 @@ func TestReplicasDivideTheSmallestWindowBetweenThem(t *testing.T) {
 			s := simulate(t, config.Redaction{MaxInFlight: 12}, gains)
 			s.run(500)
 			s.shareWith(tc.others, tc.smallest)
-			requests, _ := s.run(100)
+			requests, _ := s.run(100, 100)
 			assert.Equal(t, tc.want, widest(requests), "%+v", tc)
 		})
 	}
@@ -171,19 +183,19 @@ func TestCancelledWaitReturnsItsCauseAtOnceAndKeepsNoPlace(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s := simulate(t, config.Redaction{MaxInFlight: 1, Pace: tc.pace}, gains)
-				require.NoError(t, s.window.acquire(t.Context()))
+				require.NoError(t, s.window.acquire(t.Context(), "!0", false))
 				if !tc.hold {
-					s.window.release()
+					s.window.release("!0")
 				}
 				cause, began := errors.New("cancelled by the moderator"), time.Now()
 				ctx, cancel := context.WithTimeoutCause(t.Context(), time.Second, cause)
 				defer cancel()
-				require.ErrorIs(t, s.window.acquire(ctx), cause)
+				require.ErrorIs(t, s.window.acquire(ctx, "!0", false), cause)
 				assert.Equal(t, time.Second, time.Since(began))
 				if tc.hold {
-					s.window.release()
+					s.window.release("!0")
 				}
-				require.ErrorIs(t, s.window.acquire(ctx), cause, "with a place free")
+				require.ErrorIs(t, s.window.acquire(ctx, "!0", false), cause, "with a place free")
 
 				requests, _ := s.run(3, 3)
 				assert.Len(t, requests, 6)
@@ -193,13 +205,55 @@ func TestCancelledWaitReturnsItsCauseAtOnceAndKeepsNoPlace(t *testing.T) {
 	}
 }
 
-// Each event merges up to ten of the graph's branches into one.
-func TestTailMergesEveryBranchThatTheWindowMakes(t *testing.T) {
-	for _, limit := range []int{1, 10, 12, 32, 64} {
+func TestRoomHasTenInFlightAtMostAcrossSweepsAndReplicas(t *testing.T) {
+	for others, want := range []int{10, 5, 3} {
 		synctest.Test(t, func(t *testing.T) {
-			s := simulate(t, config.Redaction{MaxInFlight: limit}, gains)
-			requests, _ := s.run(3000)
-			assert.LessOrEqual(t, widest(requests)-9*s.window.tail(len(requests)), 1, "limit %d", limit)
+			s := simulate(t, config.Redaction{MaxInFlight: 64}, gains)
+			s.oneRoom = true
+			s.shareWith(others, 64)
+			requests, _ := s.run(300, 300, 300)
+			assert.Equal(t, want, widest(requests), "with %d other replicas", others)
+			assert.Empty(t, s.window.usedIn)
 		})
 	}
+}
+
+func TestRoomsLastRedactionGoesAloneHoweverItsSweepsEnd(t *testing.T) {
+	for seed := range uint64(50) {
+		synctest.Test(t, func(t *testing.T) {
+			random := rand.New(rand.NewPCG(seed, 1))
+			sizes := make([]int, 1+random.IntN(30))
+			for i := range sizes {
+				sizes[i] = 1 + random.IntN(20)
+			}
+			s := simulate(t, twelve, noisy(seed, gains))
+			s.oneRoom = true
+			requests, _ := s.run(sizes...)
+			assert.Equal(t, 1, requests[len(requests)-1].inRoom, "seed %d", seed)
+		})
+	}
+}
+
+func TestManySmallSweepsInOneRoomOverlap(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, gains)
+		s.oneRoom = true
+		_, took := s.run(slices.Repeat([]int{2}, 100)...)
+		assert.Less(t, took, 200*alone/2)
+	})
+}
+
+func TestFullRoomHoldsUpNoOtherRoom(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, gains)
+		s.run(100)
+		for range roomWindow {
+			require.NoError(t, s.window.acquire(t.Context(), "!full", false))
+		}
+		go func() { assert.Error(t, s.window.acquire(t.Context(), "!full", false)) }()
+		synctest.Wait()
+
+		requests, _ := s.run(10)
+		assert.Equal(t, 2, widest(requests))
+	})
 }
