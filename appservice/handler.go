@@ -2,10 +2,10 @@
 package appservice
 
 import (
+	"bytes"
 	"context"
 	"crypto/subtle"
 	"errors"
-	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -77,7 +77,8 @@ func requireToken(want string) func(http.Handler) http.Handler {
 // transaction ignores the transaction's ID, which can repeat with other contents. Events are deduplicated by their own.
 func transaction(w http.ResponseWriter, r *http.Request, ingester Ingester) *mautrix.RespError {
 	log := zerolog.Ctx(r.Context())
-	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxTransaction))
+	data := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), maxTransaction)+bytes.MinRead))
+	_, err := data.ReadFrom(http.MaxBytesReader(w, r.Body, maxTransaction))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		log.Error().Msg("A transaction over 16 MiB was refused")
 		return new(mautrix.MTooLarge.WithMessage("The transaction is larger than 16 MiB"))
@@ -85,7 +86,7 @@ func transaction(w http.ResponseWriter, r *http.Request, ingester Ingester) *mau
 	var events []facts.Event
 	var dropped int
 	if err == nil {
-		events, dropped, err = parseTransaction(data)
+		events, dropped, err = parseTransaction(data.Bytes())
 	}
 	if err != nil {
 		return new(mautrix.MNotJSON.WithMessage("The transaction cannot be read: %v", err))
@@ -108,7 +109,9 @@ func parseTransaction(data []byte) (events []facts.Event, dropped int, err error
 	if err != nil {
 		return nil, 0, err
 	}
-	for _, raw := range body.Get("events").Array() {
+	list := body.Get("events").Array()
+	events = make([]facts.Event, 0, len(list))
+	for _, raw := range list {
 		if event, ok := facts.Parse(raw, ""); ok {
 			events = append(events, event)
 		} else {

@@ -14,7 +14,7 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 	if len(events) == 0 {
 		return nil
 	}
-	var fresh []store.Event
+	var fresh []*store.Event
 	err := e.store.Write(ctx, func(w *store.Writer) error {
 		clock := e.clock()
 		var times []int64
@@ -24,22 +24,12 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 		for i := range events {
 			rows[i] = store.Event{Event: events[i], Source: store.Pushed, Pos: w.NextPos(), At: times[i]}
 		}
-		learnt, err := w.Put(ctx, rows)
-		if err != nil {
+		var err error
+		if fresh, err = w.Push(ctx, rows); err != nil {
 			return err
 		}
-		fresh = rows[:0]
-		for i := range rows {
-			if learnt[rows[i].ID] {
-				delete(learnt, rows[i].ID)
-				fresh = append(fresh, rows[i])
-			}
-		}
-		if err := w.Wake(ctx, fresh); err != nil {
-			return err
-		}
-		for i := range fresh {
-			if err := e.react(ctx, w, &fresh[i]); err != nil {
+		for _, event := range fresh {
+			if err := e.react(ctx, w, event); err != nil {
 				return err
 			}
 		}

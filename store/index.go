@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 
-	"github.com/jackc/pgx/v5"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
@@ -48,52 +47,6 @@ func eventFields(e *Event) []any {
 	}
 }
 
-// Stream is what is known of the homeserver's pushes as a whole.
-type Stream struct {
-	FirstRunAt int64
-	// Head is the highest position given out.
-	Head int64
-	// FloorAt is a time before which nothing that is still to be pushed reached the homeserver.
-	FloorAt    int64
-	LastPushAt int64
-}
-
-// Writer is a transaction with sole access to the index. Changes to its Stream are saved with it.
-type Writer struct {
-	Stream
-	store  *Store
-	tx     pgx.Tx
-	queued []int64
-}
-
-// NextPos gives out a position after all others.
-func (w *Writer) NextPos() int64 {
-	w.Head += Spacing
-	return w.Head
-}
-
-// Write runs change in one transaction, and returns after the commit.
-func (s *Store) Write(ctx context.Context, change func(*Writer) error) error {
-	return pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
-		w := &Writer{store: s, tx: tx}
-		err := tx.QueryRow(ctx, `SELECT first_run_at, head, floor_at, last_push_at FROM stream FOR UPDATE`).
-			Scan(&w.FirstRunAt, &w.Head, &w.FloorAt, &w.LastPushAt)
-		if err != nil {
-			return err
-		}
-		before := w.Stream
-		if err := change(w); err != nil {
-			return err
-		}
-		if w.Stream != before {
-			if _, err := tx.Exec(ctx, `UPDATE stream SET head = $1, floor_at = $2, last_push_at = $3`, w.Head, w.FloorAt, w.LastPushAt); err != nil {
-				return err
-			}
-		}
-		return s.enqueue(ctx, tx, w.queued)
-	})
-}
-
 // Known returns those of the events that the index has.
 func (w *Writer) Known(ctx context.Context, room id.RoomID, events []facts.Event) (map[id.EventID]Event, error) {
 	ids := make([]string, len(events))
@@ -111,13 +64,68 @@ func (w *Writer) Known(ctx context.Context, room id.RoomID, events []facts.Event
 // Put indexes events, and returns the IDs of those about which it learnt something.
 // The facts of a first sighting stay, since a later one may come after a redaction has stripped them.
 func (w *Writer) Put(ctx context.Context, events []Event) (map[id.EventID]bool, error) {
-	events = withoutRepeats(events)
-	changed, err := list(ctx, w.tx, single[string], `
+	changed, err := w.put(ctx, withoutRepeats(events))
+	learnt := make(map[id.EventID]bool, len(changed))
+	for _, row := range changed {
+		learnt[row.event] = true
+	}
+	return learnt, err
+}
+
+// Push is Put for pushed events. It returns those that are news, in their order, and wakes the sweeps that watch them.
+func (w *Writer) Push(ctx context.Context, events []Event) ([]*Event, error) {
+	rows := withoutRepeats(events)
+	changed, err := w.put(ctx, rows)
+	if err != nil {
+		return nil, err
+	}
+	isWatched := make(map[key]bool, len(changed))
+	for _, row := range changed {
+		isWatched[row.key] = row.watched
+	}
+	var news []*Event
+	var watched []Event
+	for _, e := range rows {
+		watchedNews, isNews := isWatched[key{e.RoomID, e.ID}]
+		if isNews {
+			news = append(news, e)
+		}
+		if watchedNews {
+			watched = append(watched, *e)
+		}
+	}
+	if len(watched) == 0 {
+		return news, nil
+	}
+	return news, w.Wake(ctx, watched)
+}
+
+type key struct {
+	room  id.RoomID
+	event id.EventID
+}
+
+// changedRow is a row that put wrote, and whether a watch may concern it.
+type changedRow struct {
+	key
+	watched bool
+}
+
+func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
+	return list(ctx, w.tx, func(r *changedRow) []any { return []any{(*string)(&r.room), (*string)(&r.event), &r.watched} }, `
 		INSERT INTO events AS e (indexed_at, room_id, event_id, sender, type, state_key, membership, prev_membership, replaces,
 			rel_type, relates_to, redacts, soft_failed, redacted, has_text, vouched, rel_complete, source, pos, at)
-		SELECT $1, * FROM unnest($2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[], $8::text[], $9::text[],
-			$10::text[], $11::text[], $12::text[], $13::bool[], $14::bool[], $15::bool[], $16::bool[], $17::bool[],
-			$18::smallint[], $19::bigint[], $20::bigint[])
+		SELECT $1, coalesce(room_id, ''), coalesce(event_id, ''), coalesce(sender, ''), coalesce(type, ''), state_key,
+			coalesce(membership, ''), coalesce(prev_membership, ''), coalesce(replaces, ''), coalesce(rel_type, ''),
+			coalesce(relates_to, ''), coalesce(redacts, ''), soft_failed IS TRUE, redacted IS TRUE, has_text IS TRUE,
+			vouched IS TRUE, rel_complete IS TRUE, coalesce(source, 0), coalesce(pos, 0), coalesce(at, 0)
+		FROM (
+			SELECT unnest($2::text[]) AS room_id, unnest($3::text[]) AS event_id, unnest($4::text[]) AS sender, unnest($5::text[]) AS type,
+				unnest($6::text[]) AS state_key, unnest($7::text[]) AS membership, unnest($8::text[]) AS prev_membership,
+				unnest($9::text[]) AS replaces, unnest($10::text[]) AS rel_type, unnest($11::text[]) AS relates_to, unnest($12::text[]) AS redacts,
+				unnest($13::bool[]) AS soft_failed, unnest($14::bool[]) AS redacted, unnest($15::bool[]) AS has_text, unnest($16::bool[]) AS vouched,
+				unnest($17::bool[]) AS rel_complete, unnest($18::smallint[]) AS source, unnest($19::bigint[]) AS pos, unnest($20::bigint[]) AS at
+		) given
 		ON CONFLICT (room_id, event_id) DO UPDATE SET
 			pos = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.pos ELSE excluded.pos END,
 			at = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.at ELSE least(excluded.at, e.indexed_at) END,
@@ -129,33 +137,28 @@ func (w *Writer) Put(ctx context.Context, events []Event) (map[id.EventID]bool, 
 		WHERE excluded.source > e.source OR excluded.redacted > e.redacted
 			OR (excluded.source = 1 AND e.source = 1 AND (excluded.pos, excluded.at) <> (e.pos, e.at))
 			OR (e.prev_membership = '' AND excluded.prev_membership <> '')
-		RETURNING event_id`,
+		RETURNING room_id, event_id, `+mayBeWatched,
 		now(),
-		column(events, func(e *Event) string { return string(e.RoomID) }),
-		column(events, func(e *Event) string { return string(e.ID) }),
-		column(events, func(e *Event) string { return string(e.Sender) }),
-		column(events, func(e *Event) string { return e.Type }),
-		column(events, func(e *Event) *string { return e.StateKey }),
-		column(events, func(e *Event) string { return e.Membership }),
-		column(events, func(e *Event) string { return e.PrevMembership }),
-		column(events, func(e *Event) string { return string(e.Replaces) }),
-		column(events, func(e *Event) string { return e.RelType }),
-		column(events, func(e *Event) string { return string(e.RelatesTo) }),
-		column(events, func(e *Event) string { return string(e.Redacts) }),
-		column(events, func(e *Event) bool { return e.SoftFailed }),
-		column(events, func(e *Event) bool { return e.Redacted }),
-		column(events, func(e *Event) bool { return e.HasText }),
-		column(events, func(e *Event) bool { return e.Vouched }),
-		column(events, func(e *Event) bool { return e.RelComplete }),
-		column(events, func(e *Event) int16 { return int16(e.Source) }),
-		column(events, func(e *Event) int64 { return e.Pos }),
-		column(events, func(e *Event) int64 { return e.At }),
+		column(rows, func(e *Event) string { return string(e.RoomID) }),
+		column(rows, func(e *Event) string { return string(e.ID) }),
+		column(rows, func(e *Event) string { return string(e.Sender) }),
+		column(rows, func(e *Event) string { return e.Type }),
+		column(rows, func(e *Event) *string { return e.StateKey }),
+		column(rows, func(e *Event) string { return e.Membership }),
+		column(rows, func(e *Event) string { return e.PrevMembership }),
+		column(rows, func(e *Event) string { return string(e.Replaces) }),
+		column(rows, func(e *Event) string { return e.RelType }),
+		column(rows, func(e *Event) string { return string(e.RelatesTo) }),
+		column(rows, func(e *Event) string { return string(e.Redacts) }),
+		column(rows, func(e *Event) bool { return e.SoftFailed }),
+		column(rows, func(e *Event) bool { return e.Redacted }),
+		column(rows, func(e *Event) bool { return e.HasText }),
+		column(rows, func(e *Event) bool { return e.Vouched }),
+		column(rows, func(e *Event) bool { return e.RelComplete }),
+		column(rows, func(e *Event) int16 { return int16(e.Source) }),
+		column(rows, func(e *Event) int64 { return e.Pos }),
+		column(rows, func(e *Event) int64 { return e.At }),
 	)
-	learnt := make(map[id.EventID]bool, len(changed))
-	for _, eventID := range changed {
-		learnt[id.EventID(eventID)] = true
-	}
-	return learnt, err
 }
 
 // NoEarlierThan moves the time of walked events up to at, once an older neighbour has shown that they cannot be older.
@@ -164,26 +167,27 @@ func (w *Writer) NoEarlierThan(ctx context.Context, room id.RoomID, events []id.
 	return err
 }
 
-func withoutRepeats(events []Event) []Event {
-	type key struct {
-		room  id.RoomID
-		event id.EventID
-	}
+func withoutRepeats(events []Event) []*Event {
 	seen := make(map[key]bool, len(events))
-	unique := make([]Event, 0, len(events))
+	unique := make([]*Event, 0, len(events))
 	for i := range events {
 		if k := (key{events[i].RoomID, events[i].ID}); !seen[k] {
 			seen[k] = true
-			unique = append(unique, events[i])
+			unique = append(unique, &events[i])
 		}
 	}
 	return unique
 }
 
-func column[T any](events []Event, field func(*Event) T) []T {
-	values := make([]T, len(events))
-	for i := range events {
-		values[i] = field(&events[i])
+// column leaves out the zero values at its end, which for most columns is all of them. Postgres pads it with NULL.
+func column[T comparable](events []*Event, field func(*Event) T) []T {
+	length := len(events)
+	for length > 0 && field(events[length-1]) == *new(T) {
+		length--
+	}
+	values := make([]T, length)
+	for i := range values {
+		values[i] = field(events[i])
 	}
 	return values
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"testing"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
@@ -80,6 +81,41 @@ func TestFailedWriteLeavesNothing(t *testing.T) {
 	}), failure)
 	for _, from := range []string{"events", "sweeps", "river_job", "stream WHERE head <> 0"} {
 		assert.Zero(t, f.count(from), from)
+	}
+}
+
+func TestWriteFailsThoughItsChangeIgnoresAFailedStatement(t *testing.T) {
+	f := newFixture(t)
+	require.ErrorIs(t, f.Write(t.Context(), func(w *Writer) error {
+		_, _ = w.Put(t.Context(), []Event{message("$a")})
+		_, _ = w.Put(t.Context(), []Event{message("$not\x00storable")})
+		return nil
+	}), pgx.ErrTxCommitRollback)
+	assert.Nil(t, f.event("$a"))
+}
+
+func TestFailedWriteQueuesNoJob(t *testing.T) {
+	f := newFixture(t)
+	require.ErrorIs(t, f.Write(t.Context(), func(w *Writer) error {
+		require.NoError(t, w.Consider(t.Context(), Invite{Room: otherRoom, Inviter: moderator}))
+		return assert.AnError
+	}), assert.AnError)
+	assert.Zero(t, f.count(`river_job`))
+}
+
+func TestEventsOfOneBatchKeepTheirOwnFacts(t *testing.T) {
+	f := newFixture(t)
+	full := with(message("$full"), func(e *Event) {
+		e.StateKey, e.Membership, e.PrevMembership, e.Replaces, e.RelType, e.RelatesTo, e.Redacts = new(""), "ban", "join", "$a", "m.thread", "$b", "$c"
+		e.SoftFailed, e.Redacted, e.HasText, e.Vouched, e.RelComplete = true, true, true, true, true
+	})
+	blank := func(event id.EventID) Event {
+		return with(message(event), func(e *Event) { e.Type, e.Source, e.Pos, e.At = "", LookedUp, 0, 0 })
+	}
+	batch := []Event{blank("$first"), full, blank("$last")}
+	f.put(batch...)
+	for _, want := range batch {
+		assert.Equal(t, &want, f.event(want.ID))
 	}
 }
 

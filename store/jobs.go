@@ -131,6 +131,8 @@ func (s *Store) enqueue(ctx context.Context, tx pgx.Tx, sweeps []int64) error {
 
 // Consider queues an invite to be answered.
 func (w *Writer) Consider(ctx context.Context, invite Invite) error {
-	_, err := w.store.jobs.InsertTx(ctx, w.tx, invite, &river.InsertOpts{MaxAttempts: 20})
-	return err
+	return w.nested(ctx, func(tx pgx.Tx) error {
+		_, err := w.store.jobs.InsertTx(ctx, tx, invite, &river.InsertOpts{MaxAttempts: 20})
+		return err
+	})
 }

@@ -17,6 +17,15 @@ func (w *Writer) Watch(ctx context.Context, sweep *Sweep, expiresAt int64, subje
 	return err
 }
 
+// mayBeWatched is true of every event e for which Wake would find a watch. Like there, OFFSET 0
+// keeps each test to one probe of the index, however many watches a room has.
+const mayBeWatched = watchOn + `e.sender OFFSET 0)
+	OR e.state_key IS NOT NULL AND ` + watchOn + `e.state_key OFFSET 0)
+	OR e.relates_to <> '' AND ` + watchOn + `e.relates_to OFFSET 0)
+	OR e.redacts <> '' AND ` + watchOn + `e.redacts OFFSET 0)`
+
+const watchOn = `EXISTS (SELECT FROM watches w WHERE w.room_id = e.room_id AND w.subject = `
+
 // Wake sets the sweeps that watch any of these events running.
 func (w *Writer) Wake(ctx context.Context, events []Event) error {
 	type mention struct {

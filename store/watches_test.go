@@ -14,6 +14,27 @@ func (f fixture) wake(events ...Event) {
 	f.write(func(w *Writer) error { return w.Wake(f.t.Context(), events) })
 }
 
+func (f fixture) push(events ...Event) (news []*Event) {
+	f.t.Helper()
+	f.write(func(w *Writer) (err error) {
+		news, err = w.Push(f.t.Context(), events)
+		return err
+	})
+	return news
+}
+
+func TestRepeatedPushIsNoNewsAndWakesNothing(t *testing.T) {
+	f := newFixture(t)
+	f.push(message("$old"))
+	lease := f.start(string(spammer))
+	assert.Empty(t, f.push(message("$old")))
+	assert.Zero(t, f.sweep(lease).Wakes)
+
+	elsewhere := with(message("$old"), func(e *Event) { e.RoomID = otherRoom })
+	assert.Equal(t, []*Event{new(message("$b")), &elsewhere, new(message("$a"))}, f.push(message("$b"), message("$old"), elsewhere, message("$a"), message("$b")))
+	assert.EqualValues(t, 1, f.sweep(lease).Wakes)
+}
+
 func TestWatchWakesForEventsThatNameItsSubjects(t *testing.T) {
 	f := newFixture(t)
 	unrelated := with(message("$a"), func(e *Event) { e.Sender = bystander })
@@ -32,8 +53,10 @@ func TestWatchWakesForEventsThatNameItsSubjects(t *testing.T) {
 		f.each(tc.name, func(t *testing.T, f fixture) {
 			lease := f.start(string(spammer), "$watched")
 			require.True(t, f.finish(lease, 0))
-			f.wake(tc.event, tc.event)
-			f.wake(tc.event)
+			f.exec(`DELETE FROM events`)
+			another := with(tc.event, func(e *Event) { e.ID += "-again" })
+			f.push(tc.event, tc.event)
+			f.push(another)
 			assert.Equal(t, tc.wakes, f.sweep(lease).State == Running)
 			assert.Equal(t, tc.wakes, f.sweep(lease).FinishedAt == 0)
 			assert.Equal(t, map[bool]int{true: 1}[tc.wakes], f.queued(lease))

@@ -2,11 +2,13 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/testserver"
 	"redactd/store"
@@ -42,31 +44,65 @@ const insertMessages = `
 	SELECT m.*, extract(epoch FROM now()) * 1000, extract(epoch FROM now()) * 1000, 2, 'm.room.message', false, false, false, false, false,
 		'', '', '', '', '', '' FROM `
 
+// batch is the same 100 messages as a transaction, and as columns.
+type batch struct {
+	body                   string
+	positions              []int64
+	rooms, events, senders []string
+}
+
+func newBatch(t testserver.T, from int) batch {
+	b := batch{body: transaction(t, from, func(n int) testserver.Object { return message(n, roomOf(n), senderOf(n)) })}
+	for n := from; n < from+100; n++ {
+		b.positions, b.rooms = append(b.positions, int64(n)), append(b.rooms, roomOf(n))
+		b.events, b.senders = append(b.events, opaque("$", n)), append(b.senders, senderOf(n))
+	}
+	return b
+}
+
+// watchStrangers leaves two finished sweeps watching in each room, as earlier bans do, for every event to be checked against.
+func watchStrangers(t testserver.T, db *store.Store) {
+	ctx := context.Background()
+	for n := range 1000 {
+		sweep := &store.Sweep{RoomID: id.RoomID(roomOf(n))}
+		must(t, db.Write(ctx, func(w *store.Writer) error {
+			return errors.Join(w.Create(ctx, sweep, 1), w.Watch(ctx, sweep, store.Forever, fmt.Sprintf("@banned%d:example.org", n)))
+		}))
+		sweep.State = store.Done
+		_, err := db.Finish(ctx, store.Lease{Sweep: sweep.ID, Run: 1}, sweep)
+		must(t, err)
+	}
+}
+
 func measureIngestion(t testserver.T, o options) {
 	postgres := testserver.StartDurablePostgres(t)
 	url, db, conn := migrated(t, postgres)
 	_, _, bare := migrated(t, postgres)
 	redactd, _ := startAlone(t, o.settings, testserver.Settings{"database.url": url})
 	next := 0
-	pushOne := func() time.Duration {
-		body := transaction(t, next, func(n int) testserver.Object { return message(n, roomOf(n), senderOf(n)) })
+	nextBatch := func() batch {
 		next += 100
-		return timed(func() { push(redactd, body) })
+		return newBatch(t, next-100)
 	}
+	pushOne := func() time.Duration {
+		b := nextBatch()
+		return timed(func() { push(redactd, b.body) })
+	}
+	watchStrangers(t, db)
 
 	var ours, theirs []float64
 	for range o.rounds {
+		// All is made beforehand, so that the benchmark's own garbage collection takes nothing from what it times.
+		batches := make([]batch, transactionsPerRound)
+		for i := range batches {
+			batches[i] = nextBatch()
+		}
 		var pushing, inserting time.Duration
-		for range transactionsPerRound {
-			var positions []int64
-			var rooms, events, senders []string
-			for n := next; n < next+100; n++ {
-				positions, rooms, events, senders = append(positions, int64(n)), append(rooms, roomOf(n)), append(events, opaque("$", n)), append(senders, senderOf(n))
-			}
+		for _, b := range batches {
 			inserting += timed(func() {
-				exec(t, bare, insertMessages+`unnest($1::bigint[], $2::text[], $3::text[], $4::text[]) m`, positions, rooms, events, senders)
+				exec(t, bare, insertMessages+`unnest($1::bigint[], $2::text[], $3::text[], $4::text[]) m`, b.positions, b.rooms, b.events, b.senders)
 			})
-			pushing += pushOne()
+			pushing += timed(func() { push(redactd, b.body) })
 		}
 		ours, theirs = append(ours, 100*transactionsPerRound/pushing.Seconds()), append(theirs, 100*transactionsPerRound/inserting.Seconds())
 	}

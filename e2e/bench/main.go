@@ -85,6 +85,7 @@ func run() error {
 	}
 
 	fmt.Printf("%d cores, %s/%s, medians of %d rounds\n", runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, o.rounds)
+	testserver.KeepConnections()
 	return testserver.Run(func(t testserver.T) {
 		for _, p := range chosen {
 			fmt.Printf("\n== %s\n", p.name)

@@ -3,6 +3,7 @@ package facts
 
 import (
 	"strings"
+	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
 	"maunium.net/go/mautrix/id"
@@ -90,35 +91,37 @@ func (e *Event) Target() id.UserID {
 // Parse reads an event in the client format. A field of the wrong type counts as absent, so
 // that only an event with no ID, room or sender is unusable. Room stands in for a missing room_id.
 func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
-	top := Fields(raw)
-	content, unsigned := Fields(top["content"]), Fields(top["unsigned"])
+	var eventID, roomID, sender, eventType, key, ts, content, unsigned, legacyPrev, legacyRedacts gjson.Result
+	pick(raw, slot{"event_id", &eventID}, slot{"room_id", &roomID}, slot{"sender", &sender}, slot{"type", &eventType},
+		slot{"state_key", &key}, slot{"origin_server_ts", &ts}, slot{"content", &content}, slot{"unsigned", &unsigned},
+		slot{"prev_content", &legacyPrev}, slot{"redacts", &legacyRedacts})
 	e := Event{
-		ID:         id.EventID(identifier(top["event_id"])),
-		RoomID:     id.RoomID(identifier(top["room_id"])),
-		Sender:     id.UserID(identifier(top["sender"])),
-		Type:       label(top["type"]),
+		ID:         id.EventID(identifier(eventID)),
+		RoomID:     id.RoomID(identifier(roomID)),
+		Sender:     id.UserID(identifier(sender)),
+		Type:       label(eventType),
 		SoftFailed: isSoftFailed(unsigned),
 	}
-	if !top["room_id"].Exists() {
+	if !roomID.Exists() {
 		e.RoomID = room
 	}
-	if ts := top["origin_server_ts"]; ts.Type == gjson.Number {
+	if ts.Type == gjson.Number {
 		e.Timestamp = int64(min(max(ts.Num, 0), 1<<53))
 	}
-	if key := top["state_key"]; key.Type == gjson.String {
+	if key.Type == gjson.String {
 		e.StateKey = new(label(key))
 	}
 	e.readRelation(content)
 	switch {
 	case e.IsMember():
-		e.readMember(content, unsigned, top["prev_content"])
+		e.readMember(Fields(content), Fields(unsigned), legacyPrev)
 	case e.Type == TypeRedaction:
-		e.HasText = hasText(content["reason"])
-		e.Redacts = redacts(top["redacts"], content["redacts"])
+		e.HasText = hasText(field(content, "reason"))
+		e.Redacts = redacts(legacyRedacts, field(content, "redacts"))
 	}
-	if because := Fields(unsigned["redacted_because"]); len(because) > 0 {
+	if because := Fields(field(unsigned, "redacted_because")); len(because) > 0 {
 		// Other servers may never have applied a soft-failed redaction.
-		e.Redacted = because["type"].Str == TypeRedaction && !isSoftFailed(Fields(because["unsigned"]))
+		e.Redacted = because["type"].Str == TypeRedaction && !isSoftFailed(because["unsigned"])
 		// Whatever a hidden event carried can no longer be seen here, but other servers still show it.
 		e.Hidden = !e.Redacted
 		e.HasText = e.HasText || e.Hidden
@@ -126,8 +129,8 @@ func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
 	return e, e.ID != "" && e.RoomID != "" && e.Sender != ""
 }
 
-func (e *Event) readRelation(content map[string]gjson.Result) {
-	relation := Fields(content["m.relates_to"])
+func (e *Event) readRelation(content gjson.Result) {
+	relation := Fields(field(content, "m.relates_to"))
 	relType, parent := label(relation["rel_type"]), identifier(relation["event_id"])
 	if relType == "" || parent == "" {
 		return
@@ -135,7 +138,7 @@ func (e *Event) readRelation(content map[string]gjson.Result) {
 	e.RelType, e.RelatesTo = relType, id.EventID(parent)
 	switch relType {
 	case RelEdit:
-		e.RelComplete = content["m.new_content"].IsObject()
+		e.RelComplete = field(content, "m.new_content").IsObject()
 	case RelAnnotation:
 		e.RelComplete = relation["key"].Type == gjson.String
 	}
@@ -169,8 +172,8 @@ func redacts(top, inContent gjson.Result) id.EventID {
 	return id.EventID(max(a, b))
 }
 
-func isSoftFailed(unsigned map[string]gjson.Result) bool {
-	return unsigned["io.element.synapse.soft_failed"].Type == gjson.True
+func isSoftFailed(unsigned gjson.Result) bool {
+	return field(unsigned, "io.element.synapse.soft_failed").Type == gjson.True
 }
 
 func hasText(value gjson.Result) bool {
@@ -202,5 +205,8 @@ func Clip(text string, limit int) string {
 
 // Storable replaces what Postgres cannot hold as text. The result is a copy, so it keeps no larger buffer alive.
 func Storable(text string) string {
-	return strings.Clone(strings.ReplaceAll(strings.ToValidUTF8(text, "\uFFFD"), "\x00", "\uFFFD"))
+	if !utf8.ValidString(text) {
+		text = strings.ToValidUTF8(text, "\uFFFD")
+	}
+	return strings.Clone(strings.ReplaceAll(text, "\x00", "\uFFFD"))
 }

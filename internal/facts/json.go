@@ -42,6 +42,32 @@ func Fields(object gjson.Result) map[string]gjson.Result {
 	return fields
 }
 
+// slot is a name to look for in an object, and where its value goes.
+type slot struct {
+	name  string
+	value *gjson.Result
+}
+
+// pick is Fields for a few names. It builds no map, which is most of what parsing an event would cost.
+func pick(object gjson.Result, wanted ...slot) {
+	if !object.IsObject() {
+		return
+	}
+	for key, value := range object.ForEach {
+		for _, s := range wanted {
+			if s.name == key.Str {
+				*s.value = value
+			}
+		}
+	}
+}
+
+// field is pick for one name.
+func field(object gjson.Result, name string) (value gjson.Result) {
+	pick(object, slot{name, &value})
+	return value
+}
+
 func depth(data []byte) int {
 	var now, deepest int
 	var inString bool

@@ -18,6 +18,10 @@ import (
 // to a server that a test has since restarted.
 var loopback = &http.Transport{DisableKeepAlives: true, DisableCompression: true}
 
+// KeepConnections has clients reuse their connections, as real ones do. It is for a program that
+// measures and restarts no server, and must come before the first request.
+func KeepConnections() { loopback.DisableKeepAlives, loopback.MaxIdleConnsPerHost = false, 32 }
+
 // Reply is an HTTP response, read whole. If there was none, Status is 0 and Err says why.
 type Reply struct {
 	Status int

@@ -1,0 +1,81 @@
+package store
+
+import (
+	"context"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Stream is what is known of the homeserver's pushes as a whole.
+type Stream struct {
+	FirstRunAt int64
+	// Head is the highest position given out.
+	Head int64
+	// FloorAt is a time before which nothing that is still to be pushed reached the homeserver.
+	FloorAt    int64
+	LastPushAt int64
+}
+
+// Writer is a transaction with sole access to the index. Changes to its Stream are saved with it.
+type Writer struct {
+	Stream
+	store *Store
+	// tx is in a transaction that began and ends in a batch with other statements, as a pgx.Tx cannot.
+	tx     *pgx.Conn
+	queued []int64
+}
+
+// NextPos gives out a position after all others.
+func (w *Writer) NextPos() int64 {
+	w.Head += Spacing
+	return w.Head
+}
+
+// Write runs change in one transaction, and returns after the commit.
+func (s *Store) Write(ctx context.Context, change func(*Writer) error) error {
+	conn, err := s.pool.Acquire(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Release()
+	w := &Writer{store: s, tx: conn.Conn()}
+	if err = w.run(ctx, change); err != nil && w.tx.PgConn().TxStatus() != 'I' {
+		// If this fails too, the pool closes the connection, to the same effect.
+		_, _ = w.tx.Exec(ctx, `ROLLBACK`)
+	}
+	return err
+}
+
+func (w *Writer) run(ctx context.Context, change func(*Writer) error) error {
+	var begin, commit pgx.Batch
+	begin.Queue(`BEGIN`)
+	begin.Queue(`SELECT first_run_at, head, floor_at, last_push_at FROM stream FOR UPDATE`).QueryRow(func(row pgx.Row) error {
+		return row.Scan(&w.FirstRunAt, &w.Head, &w.FloorAt, &w.LastPushAt)
+	})
+	if err := w.tx.SendBatch(ctx, &begin).Close(); err != nil {
+		return err
+	}
+	before := w.Stream
+	if err := change(w); err != nil {
+		return err
+	}
+	if w.tx.PgConn().TxStatus() != 'T' {
+		// A statement has failed, and COMMIT would roll back with no error.
+		return pgx.ErrTxCommitRollback
+	}
+	if len(w.queued) > 0 {
+		if err := w.nested(ctx, func(tx pgx.Tx) error { return w.store.enqueue(ctx, tx, w.queued) }); err != nil {
+			return err
+		}
+	}
+	if w.Stream != before {
+		commit.Queue(`UPDATE stream SET head = $1, floor_at = $2, last_push_at = $3`, w.Head, w.FloorAt, w.LastPushAt)
+	}
+	commit.Queue(`COMMIT`)
+	return w.tx.SendBatch(ctx, &commit).Close()
+}
+
+// nested gives River the pgx.Tx that it needs, as a savepoint. A failure in it rolls the whole transaction back.
+func (w *Writer) nested(ctx context.Context, use func(pgx.Tx) error) error {
+	return pgx.BeginTxFunc(ctx, w.tx, pgx.TxOptions{BeginQuery: `SAVEPOINT nested`, CommitQuery: `RELEASE nested`}, use)
+}
