@@ -28,6 +28,7 @@ type Candidate struct {
 	Claim     ClaimStatus
 }
 
+// conditions has the room as $1.
 func (sel Selection) conditions() *conditions {
 	c := &conditions{}
 	c.add("NOT e.redacted")
@@ -56,14 +57,25 @@ func (s *Store) Candidates(ctx context.Context, sel Selection, after *Event, lim
 	if after != nil {
 		c.add("e.pos <= ? AND (e.pos, e.event_id) < (?, ?)", after.Pos, after.Pos, after.ID)
 	}
+	// Ties are broken outside, where the planner cannot take them for a reason to sort all of a sender's events.
 	return list(ctx, s.pool, func(c *Candidate) []any {
 		return append(eventFields(&c.Event), &c.Redactors, (*string)(&c.Claim.State), (*string)(&c.Claim.Actor), &c.Claim.Run, &c.Claim.ChangedAt, &c.Claim.Live)
 	}, fmt.Sprintf(`
-		SELECT %s, %s, coalesce(c.state, ''), coalesce(c.actor, ''), coalesce(c.run, 0), coalesce(c.changed_at, 0),
-			coalesce(c.state = 'pending' AND %s, false)
-		FROM (SELECT * FROM events e %s ORDER BY e.pos DESC, e.event_id DESC LIMIT %d) e
-		LEFT JOIN LATERAL (SELECT * FROM claims c WHERE c.room_id = e.room_id AND c.event_id = e.event_id LIMIT 1) c ON true
-		ORDER BY e.pos DESC, e.event_id DESC`, eventColumns, redactorsOfEvent, claimIsLive, c.where(), limit), c.args...)
+		SELECT %s, CASE WHEN %s THEN %s END,
+			coalesce(c.state, ''), coalesce(c.actor, ''), coalesce(c.run, 0), coalesce(c.changed_at, 0), coalesce(c.state = 'pending' AND %s, false)
+		FROM (
+			SELECT * FROM (SELECT * FROM events e %s ORDER BY e.pos DESC FETCH FIRST %[6]d ROWS WITH TIES) e
+			ORDER BY e.pos DESC, e.event_id DESC LIMIT %[6]d) e
+		LEFT JOIN LATERAL (SELECT * FROM claims c WHERE %s AND c.room_id = e.room_id AND c.event_id = e.event_id LIMIT 1) c ON true
+		ORDER BY e.pos DESC, e.event_id DESC`,
+		eventColumns, mayBeAmong(`SELECT redacts FROM events WHERE room_id = $1 AND redacts <> ''`, 2*limit), redactorsOfEvent,
+		claimIsLive, c.where(), limit, mayBeAmong(`SELECT event_id FROM claims WHERE room_id = $1`, 2*limit)), c.args...)
+}
+
+// mayBeAmong is false only for an event e that is not among the IDs. Where those are few, reading
+// them once costs far less than a probe of their index for each event, which is most of a selection's time.
+func mayBeAmong(ids string, few int) string {
+	return fmt.Sprintf(`(EXISTS (%[1]s ORDER BY 1 OFFSET %[2]d) OR e.event_id IN (%[1]s ORDER BY 1 LIMIT %[2]d))`, ids, few)
 }
 
 const redactorsOfEvent = `(SELECT array_agg(r.sender) FROM events r

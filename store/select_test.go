@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -59,6 +60,26 @@ func TestPagesMissNothingWherePositionsTie(t *testing.T) {
 	second, err := f.Candidates(t.Context(), Selection{Room: room}, &first[1].Event, 2)
 	require.NoError(t, err)
 	assert.Equal(t, "$c $b $a", idsOf(append(first, second...)))
+}
+
+func TestClaimsAndRedactionsAreFoundHoweverManyTheRoomHas(t *testing.T) {
+	f := newFixture(t)
+	lease := f.start()
+	for n := range 6 {
+		// Each sorts after the others, where a look at only the room's first few would miss it.
+		event := id.EventID(fmt.Sprint("$", n))
+		f.put(message(event), redaction(event+"-redaction", event, bystander))
+		claimed, err := f.Claim(t.Context(), &Claim{Lease: lease, Room: room, Event: event, Actor: moderator}, ClaimStatus{}, 1)
+		require.NoError(t, err)
+		require.True(t, claimed)
+
+		found, err := f.Candidates(t.Context(), Selection{Room: room, Sender: spammer}, nil, 1)
+		require.NoError(t, err)
+		require.Len(t, found, 1)
+		assert.Equal(t, event, found[0].ID)
+		assert.Equal(t, []id.UserID{bystander}, found[0].Redactors)
+		assert.Equal(t, ClaimPending, found[0].Claim.State)
+	}
 }
 
 func TestRedactionIsNotedEvenBeforeItsTargetButDoesNotMarkIt(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -92,11 +93,19 @@ func list[T any](ctx context.Context, db querier, fields func(*T) []any, sql str
 	if err != nil {
 		return nil, err
 	}
-	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (T, error) {
-		var item T
-		err := row.Scan(fields(&item)...)
-		return item, err
-	})
+	items := []T{}
+	var item T
+	if _, err := pgx.ForEachRow(rows, fields(&item), func() error {
+		if len(items) == cap(items) {
+			// append would grow a long list by only a quarter, and so copy it many times over.
+			items = slices.Grow(items, len(items))
+		}
+		items, item = append(items, item), *new(T)
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 // first is list for at most one row. It returns nil if there is none.

@@ -15,6 +15,9 @@ import (
 // The index holds this many raids, evenly spread. In each, one row in ten is the spammer's, and there are 1,000 of those.
 const raidsInIndex = 20
 
+// One row in 50 is a redaction that a sweep made, and each raided room has this many of them.
+const earlierRedactions = 500
+
 // measureSelection times the first read of each raid, so that no query finds its rows left in Postgres's cache by an earlier one.
 func measureSelection(t testserver.T, o options) {
 	postgres := testserver.StartDurablePostgres(t)
@@ -58,6 +61,13 @@ func fill(t testserver.T, conn *pgx.Conn, rows int) {
 			'$' || md5(n::text) || '00000000000',
 			CASE WHEN spam THEN '@spammer' || n / $2 ELSE '@member' || n % 50000 END || ':example.org'
 		FROM (SELECT n, n % $2 < 10000 AND n % 10 = 0 AS spam FROM generate_series(0::bigint, $1::bigint - 1) n) numbered) m`, rows, rows/raidsInIndex)
+	exec(t, conn, `
+		UPDATE events SET type = 'm.room.redaction', redacts = '$' || md5(event_id),
+			room_id = CASE WHEN pos % $1 < 50 * $2 THEN '!raided' || pos / $1 ELSE room_id END
+		WHERE pos % 50 = 1`, rows/raidsInIndex, earlierRedactions)
+	exec(t, conn, `
+		INSERT INTO claims (room_id, event_id, sweep_id, run, actor, state, changed_at)
+		SELECT room_id, redacts, 1, 1, sender, 'done', at FROM events WHERE redacts <> ''`)
 	for _, index := range indexes {
 		exec(t, conn, index.Definition)
 	}
