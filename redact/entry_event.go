@@ -145,9 +145,7 @@ func (e *Engine) forwardRedaction(ctx context.Context, caller *Caller, sweep *st
 	defer cancel()
 	reply, err := caller.session.Forward(sendCtx, request)
 	if upstream := homeserver.Refusal(err); upstream != nil {
-		refused := *sweep
-		refused.ID = 0
-		return nil, e.refuse(ctx, &refused, refusedUpstream(upstream))
+		return nil, e.refuse(ctx, sweep, refusedUpstream(upstream))
 	}
 	if err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package redact
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"maunium.net/go/mautrix/id"
@@ -40,14 +41,31 @@ type history struct {
 
 // catchUp indexes everything from the room's head back to an event that was pushed, or is from before the install.
 func (h *history) catchUp(ctx context.Context) error {
-	top := store.Coverage{HeadAt: time.Now().UnixMilli()}
+	return h.catchUpFrom(ctx, readHead(ctx, h.viewer, h.room))
+}
+
+// headRead is the first page of a catch-up, which may still be on its way. Until it is indexed it has changed nothing.
+type headRead struct {
+	viewer  *homeserver.Session
+	askedAt time.Time
+	page    func() (homeserver.Page, error)
+}
+
+func readHead(ctx context.Context, viewer *homeserver.Session, room id.RoomID) *headRead {
+	return &headRead{viewer: viewer, askedAt: time.Now(), page: sync.OnceValues(func() (homeserver.Page, error) {
+		return viewer.Messages(ctx, room, homeserver.Walk{Limit: catchUpPages[0]})
+	})}
+}
+
+func (h *history) catchUpFrom(ctx context.Context, head *headRead) error {
+	page, err := head.page()
+	top := store.Coverage{Head: page.Start, HeadAt: head.askedAt.UnixMilli()}
 	for i, limit := range catchUpPages {
-		page, err := h.viewer.Messages(ctx, h.room, homeserver.Walk{From: top.Tail.Token, Limit: limit})
+		if i > 0 {
+			page, err = h.viewer.Messages(ctx, h.room, homeserver.Walk{From: top.Tail.Token, Limit: limit})
+		}
 		if err != nil {
 			return err
-		}
-		if i == 0 {
-			top.Head = page.Start
 		}
 		metPushed, err := h.index(ctx, stretch{events: page.Events, atHead: true}, &top.Tail)
 		if err != nil {

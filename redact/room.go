@@ -29,8 +29,10 @@ type roomRun struct {
 	room      id.RoomID
 	authority *authority
 	// history is nil where no one can read the room.
-	history  *history
-	selector selector
+	history *history
+	// headAhead is a read for the first catch-up that was begun early, if any.
+	headAhead *headRead
+	selector  selector
 
 	report store.Report
 	// listed says that the room belongs in the sweep's report.
@@ -64,6 +66,10 @@ func (r *run) newRoomRun(room id.RoomID) *roomRun {
 
 // work sweeps the room and records how that ended. A refusal is an ending; only a failure is an error.
 func (r *roomRun) work(ctx context.Context, likely bool) error {
+	if r.sweep.Entry == entryBan || r.sweep.Entry == entryRelations {
+		// These answer pushed events, where every round of calls before the first redaction shows.
+		defer r.readAhead(ctx)()
+	}
 	err := r.authorise(ctx)
 	if err == nil && !likely && r.authority.reader != nil {
 		// Someone who has never been in a room has sent nothing there, which spares a walk of its history.
@@ -108,7 +114,7 @@ func (r *roomRun) sweepRoom(ctx context.Context) (err error) {
 		case r.limit > 0 && r.report.Redacted >= r.limit && r.remaining > 0:
 			r.more = true
 			return nil
-		case found.unsettled > 0 && found.settleNow:
+		case found.settleNow:
 			err = r.settle(ctx)
 		case len(found.targets) > 0:
 			err = r.pass(ctx, found.targets, &setbacks)
@@ -127,7 +133,6 @@ func (r *roomRun) sweepRoom(ctx context.Context) (err error) {
 }
 
 func (r *roomRun) open(ctx context.Context) (err error) {
-	began := time.Now()
 	if err := r.openView(ctx); err != nil {
 		return err
 	}
@@ -135,7 +140,6 @@ func (r *roomRun) open(ctx context.Context) (err error) {
 		if err := r.engine.store.Settle(ctx, r.room, r.lease.Run); err != nil {
 			return err
 		}
-		r.settledAt = began
 	}
 	if r.sweep.Entry == entrySender && r.caller == nil {
 		// Its caller got no reply and will ask again. What was in flight has now been accounted for.

@@ -1,13 +1,19 @@
 package redact
 
 import (
+	"cmp"
 	"context"
 	"slices"
+	"sync"
+	"time"
 
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
 )
+
+// headAge is how old a page that was read ahead may be, and still pass for the room's head.
+const headAge = time.Second
 
 // What a report says where a sweep could not see everything.
 const (
@@ -43,7 +49,27 @@ func (r *roomRun) openView(ctx context.Context) error {
 
 func (r *roomRun) viewAs(ctx context.Context, viewer *homeserver.Session) error {
 	r.history = &history{engine: r.engine, room: r.room, viewer: viewer}
+	if head := r.headAhead; head != nil && head.viewer.User == viewer.User && time.Since(head.askedAt) < headAge {
+		r.headAhead = nil
+		return r.history.catchUpFrom(ctx, head)
+	}
 	return r.history.catchUp(ctx)
+}
+
+// readAhead asks for the room's head while the requester's authority is still being checked, through the view that
+// the sweep will most likely have. The page is dropped unless the check passes soon and the view is that one.
+func (r *roomRun) readAhead(ctx context.Context) (stop func()) {
+	e := r.engine
+	viewer := cmp.Or(e.homeserver.Admin(), e.as(r.sweep.Requester), e.as(e.bot))
+	ctx, cancel := context.WithCancel(ctx)
+	head := readHead(ctx, viewer, r.room)
+	r.headAhead = head
+	var reading sync.WaitGroup
+	reading.Go(func() { _, _ = head.page() }) // Whoever uses the page gets its error.
+	return func() {
+		cancel()
+		reading.Wait()
+	}
 }
 
 // checkView comes before the first step into history. It changes the viewer if this one ignores the sender,
