@@ -50,7 +50,7 @@ demo: ## Flood a room on two Synapses and clear it; DEMO_EXIT=1 exits afterwards
 	go run ./e2e/demo
 
 bench: ## Measure sweeps on real Synapse; BENCH_ARGS=-h lists the options
-	@scripts/install-tools postgres synapse
+	@scripts/install-tools postgres synapse dendrite
 	go run ./e2e/bench $(BENCH_ARGS)
 
 dist: ## Build static Linux binaries, .deb packages and checksums in DIST (dist)

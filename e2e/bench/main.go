@@ -53,7 +53,7 @@ func run() error {
 	}
 	o := options{settings: testserver.Settings{}}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
-	sizes := flag.String("sizes", "300,1000", "events to clear; the slower ways run only at the first size")
+	sizes := flag.String("sizes", "300,1000", "events to clear; some ways run only at the first size")
 	flag.IntVar(&o.rounds, "rounds", 3, "rounds to take the median of")
 	flag.IntVar(&o.bigRoom, "room", 10000, "events in the big room")
 	flag.IntVar(&o.bigIndex, "rows", 10_000_000, "rows in the big index")

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/tidwall/gjson"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/testserver"
@@ -15,12 +16,14 @@ import (
 
 // raid is a flooded room, and who is to clear it.
 type raid struct {
-	t                  testserver.T
-	way                way
-	stack              *testserver.Stack
-	redactd            *testserver.Redactd
-	moderator, spammer *testserver.User
-	room               id.RoomID
+	t                         testserver.T
+	way                       way
+	stack                     *testserver.Stack
+	redactd                   *testserver.Redactd
+	owner, moderator, spammer *testserver.User
+	// spammers begins with spammer.
+	spammers []*testserver.User
+	room     id.RoomID
 	// parent is the root of the thread that the spam is in, if it is in one.
 	parent id.EventID
 	spam   []id.EventID
@@ -34,20 +37,28 @@ type way struct {
 	ours, rival bool
 	// lifted says that the moderator's rate limit is lifted.
 	lifted, thread, firstSizeOnly bool
-	target                        float64
+	// withoutRedactd runs it on a second Synapse, which has no appservice to push to.
+	withoutRedactd bool
+	// accomplices share the flood with the spammer.
+	accomplices int
+	target      float64
 }
 
 var (
-	clientLoop = way{name: "(a) client loop, limits lifted", clear: loopAsClient, rival: true, lifted: true}
-	oneCall    = way{name: "redactd MSC4194, limit=1000", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true, target: 2}
+	clientLoop  = way{name: "(a) client loop, limits lifted", clear: loopAsClient, rival: true, lifted: true}
+	oneCall     = way{name: "redactd MSC4194, limit=1000", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true, target: 2}
+	adminAPI    = way{name: "(b) Synapse admin API", clear: redactAsAdmin, rival: true}
+	limitedLoop = way{name: fmt.Sprintf("(d) client loop, default limits, %d events", limitedSample)}
 
 	ways = []way{
 		clientLoop,
-		{name: "(b) Synapse admin API", clear: redactAsAdmin, rival: true},
+		{name: "(a) on a Synapse with no appservice", clear: loopAsClient, lifted: true, withoutRedactd: true, firstSizeOnly: true},
+		adminAPI,
 		{name: "(c) Synapse's own MSC3912", clear: func(r *raid) { r.redactThread(r.moderator) }, lifted: true, thread: true, firstSizeOnly: true},
 		oneCall,
 		{name: "redactd flagged ban", clear: banWithFlag, ours: true, target: 2},
 		{name: "redactd MSC4194, bot at limit=25", clear: func(r *raid) { r.loopAsBot("") }, ours: true, target: 1.3},
+		{name: "redactd flagged bans of 10 accounts", clear: banWithFlag, ours: true, accomplices: 9, firstSizeOnly: true},
 	}
 )
 
@@ -99,30 +110,38 @@ func (r *raid) loopAsBot(query string) {
 
 func banWithFlag(r *raid) {
 	moderator := r.moderator.Via(r.redactd)
-	moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/ban", r.room), testserver.Object{"user_id": r.spammer.ID, "redact_events": true})
-	var sweep string
+	for _, spammer := range r.spammers {
+		moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/ban", r.room), testserver.Object{"user_id": spammer.ID, "redact_events": true})
+	}
+	var sweeps []gjson.Result
 	poll(r.t, func() bool {
-		sweep = moderator.Must(http.MethodGet, "/_redactd/v1/sweeps?room_id="+url.QueryEscape(string(r.room)), nil).Get("sweeps.0.id").Str
-		return sweep != ""
+		sweeps = moderator.Must(http.MethodGet, "/_redactd/v1/sweeps?room_id="+url.QueryEscape(string(r.room)), nil).Get("sweeps.#.id").Array()
+		return len(sweeps) == len(r.spammers)
 	})
-	poll(r.t, func() bool {
-		return moderator.Must(http.MethodGet, "/_redactd/v1/sweeps/"+sweep, nil).Get("state").Str != "running"
-	})
+	for _, sweep := range sweeps {
+		poll(r.t, func() bool {
+			return moderator.Must(http.MethodGet, "/_redactd/v1/sweeps/"+sweep.Str, nil).Get("state").Str != "running"
+		})
+	}
 }
 
 // newRaid floods a new room. It has version 10, the last in which Synapse's own MSC3912 works.
 func newRaid(t testserver.T, stack *testserver.Stack, redactd *testserver.Redactd, w way, size int, limited bool) *raid {
-	r := &raid{t: t, way: w, stack: stack, redactd: redactd, moderator: stack.User("moderator"), spammer: stack.User("spammer")}
-	owner := stack.User("owner")
+	r := &raid{t: t, way: w, stack: stack, redactd: redactd, owner: stack.User("owner"), moderator: stack.User("moderator")}
+	for range 1 + w.accomplices {
+		r.spammers = append(r.spammers, stack.User("spammer"))
+	}
+	r.spammer = r.spammers[0]
 	if limited {
-		owner.LimitRate(0, 0)
-		r.spammer.LimitRate(0, 0)
+		for _, user := range append(r.spammers, r.owner) {
+			user.LimitRate(0, 0)
+		}
 		if w.lifted {
 			r.moderator.LimitRate(0, 0)
 		}
 	}
-	r.room = owner.CreateRoomVersion(10, r.moderator, r.spammer)
-	owner.SetPower(r.room, r.moderator.ID, 50)
+	r.room = r.owner.CreateRoomVersion(10, append(r.spammers, r.moderator)...)
+	r.owner.SetPower(r.room, r.moderator.ID, 50)
 	if w.thread {
 		r.parent = r.spammer.Send(r.room, "the root of a thread of spam")
 		for i := range size {
@@ -131,10 +150,12 @@ func newRaid(t testserver.T, stack *testserver.Stack, redactd *testserver.Redact
 			}))
 		}
 	} else {
-		r.spam = r.spammer.FloodUnordered(r.room, size)
+		for i, spammer := range r.spammers {
+			r.spam = append(r.spam, spammer.FloodUnordered(r.room, (size-len(r.spam))/(len(r.spammers)-i))...)
+		}
 	}
 	// This merges what the flood forked, so that every way starts from one extremity.
-	owner.Flood(r.room, 2)
+	r.owner.Flood(r.room, 2)
 	return r
 }
 

@@ -80,6 +80,9 @@ func (h *Homeserver) Stop() { h.process.stop(syscall.SIGTERM) }
 // Kill is kill -9.
 func (h *Homeserver) Kill() { h.process.stop(syscall.SIGKILL) }
 
+// PID is the process ID of the latest start.
+func (h *Homeserver) PID() int { return h.process.cmd.Process.Pid }
+
 // Restart is Stop and Start. Synapse forgets its transaction IDs.
 func (h *Homeserver) Restart(t T) {
 	t.Helper()

@@ -1,0 +1,54 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"text/tabwriter"
+	"time"
+)
+
+// printOutcomes leaves out what has nothing to be compared with, as when -ways chose neither (a) nor (b).
+func printOutcomes(size int, outcomes []*outcome) {
+	var best float64
+	var calmSend time.Duration
+	for _, out := range outcomes {
+		if out.rival {
+			best = max(best, median(out.rates))
+		}
+		if out.name == clientLoop.name {
+			calmSend = median(out.sends)
+		}
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "\n%d events\tevents/s\trange\tratio\tleft\tbystander's send\textremities after\tfillers\tSynapse busy\tredactd busy\n", size)
+	for _, out := range outcomes {
+		speed := "-"
+		if best > 0 {
+			speed = fmt.Sprintf("%.2f", median(out.rates)/best)
+		}
+		fmt.Fprintf(table, "%s\t%.1f\t%.1f-%.1f\t%s\t%d\t", out.name, median(out.rates), slices.Min(out.rates), slices.Max(out.rates), speed, out.left)
+		if len(out.extremities) == 0 {
+			fmt.Fprintln(table, "-\t-\t-\t-\t-")
+			continue
+		}
+		fmt.Fprintf(table, "%s\t%d\t%d\t%.0f%%\t%.0f%%\n",
+			ms(median(out.sends)), slices.Max(out.extremities), out.fillers, 100*median(out.synapseBusy), 100*median(out.redactdBusy))
+	}
+	_ = table.Flush()
+
+	for _, out := range outcomes {
+		if !out.ours {
+			continue
+		}
+		fmt.Println(out.name)
+		if speed := median(out.rates) / best; best > 0 && out.target > 0 {
+			verdict(speed >= out.target, fmt.Sprintf("at least %gx", out.target), "  %.2fx the faster of (a) and (b)", speed)
+		}
+		if slowdown := ratio(median(out.sends), calmSend); calmSend > 0 && len(out.sends) > 0 {
+			verdict(slowdown <= 5, "within 5x", "  bystander's send %.1fx its time beside (a)", slowdown)
+		}
+		verdict(slices.Max(out.extremities) <= 3 && out.fillers == 0, "at most 3 afterwards, no fillers",
+			"  extremities: up to %d seen meanwhile, %d afterwards; %d fillers", out.mostDuring, slices.Max(out.extremities), out.fillers)
+	}
+}
