@@ -119,10 +119,10 @@ func processorTime(t testserver.T, pid int) time.Duration {
 	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
 	must(t, err)
 	afterName := strings.Fields(string(stat[strings.LastIndex(string(stat), ")")+1:]))
-	var user, system time.Duration
+	var user, system int64
 	_, err = fmt.Sscan(afterName[11]+" "+afterName[12], &user, &system)
 	must(t, err)
-	return (user + system) * 10 * time.Millisecond
+	return time.Duration(user+system) * 10 * time.Millisecond
 }
 
 // repeat calls step after each pause until stop, which waits for the last call.
