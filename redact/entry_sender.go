@@ -47,7 +47,7 @@ func (e *Engine) RedactSender(ctx context.Context, caller *Caller, request Sende
 	defer release()
 
 	stopped := r.sweepRoom(ctx)
-	if errors.Is(stopped, store.ErrLeaseLost) || errors.Is(context.Cause(ctx), store.ErrLeaseLost) {
+	if leaseLost(ctx, stopped) {
 		stopped = &Refusal{Code: Forbidden, left: leftInterrupted, Message: "The sweep was cancelled"}
 	}
 	counts, err := r.finishRequest(ctx, stopped)

@@ -2,6 +2,7 @@ package redact
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"sync"
@@ -30,6 +31,11 @@ func (l *leases) hold(ctx context.Context, lease store.Lease) (_ context.Context
 		delete(l.held, lease)
 		cancel(nil)
 	}
+}
+
+// leaseLost reports whether a run under hold's context stopped because its sweep was cancelled or taken over.
+func leaseLost(ctx context.Context, err error) bool {
+	return errors.Is(err, store.ErrLeaseLost) || errors.Is(context.Cause(ctx), store.ErrLeaseLost)
 }
 
 func (l *leases) snapshot() map[store.Lease]context.CancelCauseFunc {

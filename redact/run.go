@@ -52,7 +52,7 @@ func (e *Engine) work(ctx context.Context, sweepID int64, lastAttempt bool) erro
 	if err == nil {
 		return nil
 	}
-	lost := errors.Is(err, store.ErrLeaseLost) || errors.Is(context.Cause(ctx), store.ErrLeaseLost)
+	lost := leaseLost(ctx, err)
 	ctx, cancel := detached(ctx)
 	defer cancel()
 	if lastAttempt && !lost {
