@@ -14,19 +14,8 @@ import (
 	"redactd/internal/testserver"
 )
 
-func TestSweepsThatShareARoomOverlapByTenAtMostAndLeaveItMerged(t *testing.T) {
-	s := newScene(t, settings{"redaction.max_in_flight": "64"})
-	raiders := []*scene{s}
-	for range 3 {
-		accomplice := s.elsewhere(s.room)
-		accomplice.spammer = s.member("accomplice")
-		raiders = append(raiders, accomplice)
-	}
-	var spam []id.EventID
-	for _, raider := range raiders {
-		spam = append(spam, raider.spammer.FloodUnordered(s.room, 9)...)
-	}
-	s.landed(spam...)
+// watchOverlap returns a check that the redactions from now on overlap, by ten at most, and end with one that merges the room.
+func (s *scene) watchOverlap() (requireMerged func()) {
 	var mu sync.Mutex
 	var open int
 	var inFlight []int
@@ -41,6 +30,34 @@ func TestSweepsThatShareARoomOverlapByTenAtMostAndLeaveItMerged(t *testing.T) {
 		mu.Unlock()
 		return reply
 	})
+	return func() {
+		t := s.t
+		t.Helper()
+		mu.Lock()
+		defer mu.Unlock()
+		require.Greater(t, slices.Max(inFlight), 1)
+		require.LessOrEqual(t, slices.Max(inFlight), 10)
+		require.Equal(t, 1, inFlight[len(inFlight)-1], "the last redaction must go alone")
+		branches := s.Home.Admin(http.MethodGet, testserver.Path("/_synapse/admin/v1/rooms/%s/forward_extremities", s.room), nil)
+		require.NoError(t, branches.Failure())
+		require.EqualValues(t, 1, branches.Get("count").Int())
+	}
+}
+
+func TestSweepsThatShareARoomOverlapByTenAtMostAndLeaveItMerged(t *testing.T) {
+	s := newScene(t, settings{"redaction.max_in_flight": "64"})
+	raiders := []*scene{s}
+	for range 3 {
+		accomplice := s.elsewhere(s.room)
+		accomplice.spammer = s.member("accomplice")
+		raiders = append(raiders, accomplice)
+	}
+	var spam []id.EventID
+	for _, raider := range raiders {
+		spam = append(spam, raider.spammer.FloodUnordered(s.room, 9)...)
+	}
+	s.landed(spam...)
+	requireMerged := s.watchOverlap()
 
 	var calls errgroup.Group
 	for _, raider := range raiders {
@@ -52,14 +69,37 @@ func TestSweepsThatShareARoomOverlapByTenAtMostAndLeaveItMerged(t *testing.T) {
 	require.NoError(t, calls.Wait())
 
 	s.requireRedactedOnce(spam...)
-	mu.Lock()
-	defer mu.Unlock()
-	require.Greater(t, slices.Max(inFlight), 1)
-	require.LessOrEqual(t, slices.Max(inFlight), 10)
-	require.Equal(t, 1, inFlight[len(inFlight)-1], "the last redaction must go alone")
-	branches := s.Home.Admin(http.MethodGet, testserver.Path("/_synapse/admin/v1/rooms/%s/forward_extremities", s.room), nil)
-	require.NoError(t, branches.Failure())
-	require.EqualValues(t, 1, branches.Get("count").Int())
+	requireMerged()
+}
+
+func TestRoomIsMergedThoughSomeoneElseRedactsTheSweepsLastEvents(t *testing.T) {
+	s := newScene(t)
+	spam := s.landed(append(s.flood(3), s.spammer.FloodUnordered(s.room, 16)...)...)
+	first := s.Proxy.Inject(testserver.First(1, testserver.Redactions), testserver.Hang)
+	requireMerged := s.watchOverlap()
+	s.moderator.BanWithFlag(s.room, s.spammer.ID)
+	first.AwaitHits(1)
+
+	for _, oldest := range spam[:3] {
+		s.moderator.Redact(s.room, oldest, nil)
+	}
+	s.Settle()
+	first.Remove()
+
+	s.sweepEnded(s.moderator, s.onlySweep())
+	s.requireRedactedOnce(spam...)
+	requireMerged()
+}
+
+func TestRoomIsMergedWhenTheRateLimitEndsACall(t *testing.T) {
+	s := newScene(t, settings{"limits.moderator_burst": "14", "limits.moderator_rate": "0.001"})
+	s.landed(s.spammer.FloodUnordered(s.room, 16)...)
+	requireMerged := s.watchOverlap()
+
+	s.redactUser(100)
+
+	require.Len(t, s.Proxy.Requests(testserver.Redactions), 14)
+	requireMerged()
 }
 
 func TestBanReadsTheRoomsHeadWhilePowerIsCheckedAndAgainIfThatWasSlow(t *testing.T) {

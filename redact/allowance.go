@@ -45,7 +45,7 @@ func (a *allowance) reserve(ctx context.Context, sender id.UserID, wanted int) (
 	return &RateLimited{After: time.Duration(min(seconds, 86400) * float64(time.Second)), Message: "You have redacted too many events; wait before redacting more"}
 }
 
-func (a *allowance) spend(sender id.UserID) { a.held[sender == a.requester]-- }
+func (a *allowance) spend(sender id.UserID, tokens int) { a.held[sender == a.requester] -= tokens }
 
 func (a *allowance) refund(ctx context.Context) {
 	ctx, cancel := detached(ctx)

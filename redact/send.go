@@ -19,11 +19,6 @@ const (
 	batchSize = 100
 	batchAge  = 2 * time.Second
 
-	// tail is how many of a pass's last redactions merge the room's branches. One would do, but for those that others make meanwhile.
-	tail = 2
-	// tailTime is how long before its deadline a pass turns to its tail.
-	tailTime = time.Second
-
 	// sendGrace is how long redactions in flight may still be answered once the run has been told to stop.
 	sendGrace   = 3 * time.Second
 	sendTimeout = 30 * time.Second
@@ -45,6 +40,7 @@ type sender struct {
 	*roomRun
 	// grace outlives the run's context by sendGrace.
 	grace              context.Context //nolint:containedctx // It lives for one call of send.
+	queue              *queue
 	inFlight, recorded sync.WaitGroup
 
 	lock     sync.Mutex
@@ -60,8 +56,8 @@ func (r *roomRun) send(ctx context.Context, targets []target) (sendResult, error
 
 	// An event that has failed before must not hold up the others.
 	slices.SortStableFunc(targets, func(a, b target) int { return a.hasFailed() - b.hasFailed() })
-	s := &sender{roomRun: r, grace: grace}
-	err := s.feed(ctx, targets)
+	s := &sender{roomRun: r, grace: grace, queue: newQueue(grace, r, targets)}
+	err := s.feed(ctx)
 	s.recorded.Wait()
 	r.remaining -= s.result.redacted
 	r.report.Redacted += s.result.redacted
@@ -81,94 +77,55 @@ func (t target) hasFailed() int {
 	return 0
 }
 
-func (s *sender) feed(ctx context.Context, targets []target) error {
-	e := s.engine
-	allowance := newAllowance(e, s.sweep.Requester)
-	defer allowance.refund(ctx)
-	queued := len(targets)
-	e.metrics.QueueDepth.Add(float64(queued))
-	defer func() { e.metrics.QueueDepth.Sub(float64(queued)) }()
-
-	end := len(targets)
-	for i, t := range targets {
-		if deadline, bounded := ctx.Deadline(); bounded && time.Until(deadline) < tailTime {
-			end = min(end, i+tail)
+// feed claims one event ahead, and so knows which redaction is its last, whatever ends the pass. That one merges the room's branches.
+func (s *sender) feed(ctx context.Context) error {
+	defer s.queue.close(ctx)
+	next, end := s.queue.claimNext(ctx)
+	for started := 0; next != nil; started++ {
+		this := next
+		next, end = s.queue.claimNext(ctx)
+		err := end
+		if next != nil || s.queue.ranOut {
+			err = s.start(ctx, this, next == nil, started > 0 && started%batchSize == 0)
 		}
-		if i == end {
-			return context.DeadlineExceeded
+		if err = errors.Join(err, s.queue.done(this)); err != nil || s.shouldStop() {
+			return errors.Join(err, s.queue.done(next))
 		}
-		if s.shouldStop() {
-			return nil
-		}
-		if err := allowance.reserve(ctx, t.sender, queued); err != nil {
-			return err
-		}
-		sent, err := s.start(ctx, t, i >= end-tail, i > 0 && i%batchSize == 0)
-		if err != nil {
-			return err
-		}
-		if sent {
-			allowance.spend(t.sender)
-		}
-		queued--
-		e.metrics.QueueDepth.Dec()
 	}
-	return nil
+	return end
 }
 
-// start claims an event and puts its redaction in flight. The claim is made while earlier redactions still are.
-func (s *sender) start(ctx context.Context, t target, merging, newBatch bool) (sent bool, err error) {
+// start puts a claimed event's redaction in flight, if that is still allowed when its turn comes.
+func (s *sender) start(ctx context.Context, c *claimed, merging, newBatch bool) error {
 	e := s.engine
-	actor, err := s.authority.actorFor(ctx, t.sender)
-	if actor == nil {
-		return false, err
-	}
-	claim := &store.Claim{Lease: s.lease, Room: s.room, Event: t.id, Actor: actor.User}
-	var seen store.ClaimStatus
-	if t.claim != nil {
-		seen = *t.claim
-	}
-	if err := ctx.Err(); err != nil {
-		return false, context.Cause(ctx)
-	}
-	// A claim whose reply was cut off would look like a redaction that may have been sent.
-	if claimed, err := e.store.Claim(s.grace, claim, seen, t.redactors); !claimed {
-		return false, err
-	}
-	delete(s.abandoned, t.id)
-	defer func() {
-		if !sent && seen.State != store.ClaimPending {
-			err = errors.Join(err, e.store.Release(s.grace, claim, store.ClaimFree, false))
-		}
-	}()
-
 	if s.serial {
 		s.inFlight.Wait()
 	}
 	if err := e.window.acquire(ctx, s.room, merging); err != nil {
-		return false, err
+		return err
 	}
 	defer func() {
-		if !sent {
+		if !c.sent {
 			e.window.release(s.room)
 		}
 	}()
 	if newBatch || time.Since(s.authority.checkedAt) > batchAge {
 		if err := s.authorise(ctx); err != nil {
-			return false, err
+			return err
 		}
 	}
-	if allowed, err := s.authority.allows(ctx, actor, t); !allowed || s.shouldStop() {
-		return false, err
+	if allowed, err := s.authority.allows(ctx, c.actor, c.target); !allowed || s.shouldStop() {
+		return err
 	}
 	if s.sweep.Quarantine {
-		if err := s.quarantineMedia(ctx, t); err != nil {
-			return false, err
+		if err := s.quarantineMedia(ctx, c.target); err != nil {
+			return err
 		}
 	}
+	c.sent = true
 	s.inFlight.Add(1)
-	s.recorded.Go(func() { s.deliver(actor, claim, t) })
-	return true, nil
+	s.recorded.Go(func() { s.deliver(c.actor, c.claim, c.target) })
+	return nil
 }
 
 // allows reports whether the authority, which may be newer than the survey, still has actor redact t.

@@ -68,21 +68,50 @@ func TestTunerDropsASecondRequestThatLosesWhereTwoAreAllThatIsAllowed(t *testing
 	})
 }
 
-func TestOneStallDoesNotEndOverlapping(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := simulate(t, twelve, gains)
-		_, usual := s.run(500)
-		const stall = 15 * alone
-		stalled := 0
-		s.answer = func(inFlight int) (time.Duration, bool) {
-			took, _ := gains(inFlight)
-			if stalled++; stalled <= roomWindow {
-				took += stall
-			}
-			return took, true
+// pausing is gains, but for a window's worth of requests after the first few, which the homeserver sits on.
+func pausing(after int, pause time.Duration) func(int) (time.Duration, bool) {
+	var seen int
+	return func(inFlight int) (time.Duration, bool) {
+		took, _ := gains(inFlight)
+		if seen++; seen > after && seen <= after+roomWindow {
+			took += pause
 		}
-		_, took := s.run(500)
-		assert.Less(t, took, (usual+stall)*11/10)
+		return took, true
+	}
+}
+
+func TestPauseOfTheHomeserverCostsLittleMoreThanItsLength(t *testing.T) {
+	for _, after := range []int{serialSamples, 20, 200} {
+		for _, pause := range []time.Duration{time.Second, 3 * time.Second, 20 * time.Second} {
+			synctest.Test(t, func(t *testing.T) {
+				_, usual := simulate(t, twelve, gains).run(1000)
+				_, took := simulate(t, twelve, pausing(after, pause)).run(1000)
+				assert.Less(t, took-pause, usual*11/10, "a pause of %s after %d requests", pause, after)
+			})
+		}
+	}
+}
+
+func TestTunerTriesTheWholeWindowAgainOnAnotherDay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, loses)
+		s.run(3000)
+		time.Sleep(24 * time.Hour)
+		s.answer = gains
+		_, took := s.run(200)
+		assert.Less(t, took, 200*alone/2)
+	})
+}
+
+func TestOneFailureHalvesWhatARoomUsesWhateverTheSetting(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, config.Redaction{MaxInFlight: 64}, gains)
+		s.run(500)
+		s.answer = func(int) (time.Duration, bool) { return alone, false }
+		s.run(1)
+		s.answer = gains
+		requests, _ := s.run(roomWindow)
+		assert.Equal(t, roomWindow/2, widest(requests))
 	})
 }
 
@@ -144,7 +173,7 @@ func TestRefusalsDoNotShrinkTheWindow(t *testing.T) {
 		for range 100 {
 			s.window.measure()(false, false)
 		}
-		requests, _ := s.run(roomWindow + tail)
+		requests, _ := s.run(roomWindow + 1)
 		assert.Equal(t, roomWindow, widest(requests))
 	})
 }

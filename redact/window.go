@@ -45,7 +45,7 @@ type window struct {
 // turn is a redaction's wait for a place.
 type turn struct {
 	room id.RoomID
-	// merging says that this is one of its sweep's last.
+	// merging says that this is the last of its pass.
 	merging  bool
 	admitted chan struct{}
 }
@@ -81,7 +81,7 @@ func (w *window) admit() {
 	}
 }
 
-// fitsRoom has a sweep's last redactions go alone in their room, where they merge the branches that the others have made.
+// fitsRoom has a pass's last redaction go alone in its room, where it merges the branches that the others have made.
 // One that has another waiting behind it leaves the merging to that, so that many small sweeps overlap as one large one does.
 func (w *window) fitsRoom(next *turn, behind []*turn) bool {
 	used := w.usedIn[next.room]
@@ -148,9 +148,10 @@ func (w *window) measure() (done func(succeeded, strained bool)) {
 		defer w.mu.Unlock()
 		now, share := w.tick(-1)
 		if succeeded {
-			w.tuner.observe(now.Sub(began), share-shareBefore)
-		} else if strained {
-			w.tuner.shrink()
+			strained = w.tuner.observe(now.Sub(began), share-shareBefore)
+		}
+		if strained {
+			w.tuner.shrink(began, roomWindow*len(w.usedIn))
 		}
 	}
 }

@@ -63,7 +63,7 @@ func (s *simulation) sweep(name, events int) {
 		room = "!0"
 	}
 	for i := range events {
-		if !assert.NoError(s.t, s.window.acquire(s.t.Context(), room, i >= events-tail)) {
+		if !assert.NoError(s.t, s.window.acquire(s.t.Context(), room, i == events-1)) {
 			return
 		}
 		s.mu.Lock()
@@ -136,7 +136,7 @@ func TestSmallSweepTakesTurnsWithLargeOnes(t *testing.T) {
 		}
 		require.Len(t, turns, 10)
 		assert.Less(t, turns[9], 900, "it waited for the large sweeps to end")
-		assert.LessOrEqual(t, turns[9-tail]-turns[0], 4*(9-tail), "it got less than a quarter of the turns")
+		assert.LessOrEqual(t, turns[8]-turns[0], 4*8, "it got less than a quarter of the turns")
 	})
 }
 
