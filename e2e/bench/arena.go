@@ -68,7 +68,6 @@ func (a *arena) try(out *outcome, size int) {
 	stopSending()
 	stopLooking()
 
-	fmt.Fprintf(os.Stderr, "  %s: %d events in %.1f s\n", out.name, size, took.Seconds())
 	out.rates = append(out.rates, float64(size)/took.Seconds())
 	out.synapseBusy = append(out.synapseBusy, ratio(synapse-synapseBefore, took))
 	out.redactdBusy = append(out.redactdBusy, ratio(redactd-redactdBefore, took))

@@ -48,22 +48,36 @@ func measureBigRoom(t testserver.T, o options) {
 		var times []time.Duration
 		for _, r := range raids {
 			times = append(times, timed(func() { r.loopAsBot("") }))
-			r.checkGone()
 		}
 		return median(times)
 	}
-	raids := make([]*raid, 2*o.rounds)
-	for i := range raids {
-		raids[i] = newRaid(t, stack, redactd, oneCall, 10, false)
+	var elsewhere, inSameRoom []*raid
+	for range 2 * o.rounds {
+		neighbour := new(*big)
+		neighbour.spammer = stack.User("neighbour")
+		neighbour.spammer.Join(big.room)
+		neighbour.spam = neighbour.spammer.Flood(big.room, 10)
+		elsewhere, inSameRoom = append(elsewhere, newRaid(t, stack, redactd, oneCall, 10, false)), append(inSameRoom, neighbour)
 	}
-	alone := small(raids[:o.rounds])
+	alone := []time.Duration{small(elsewhere[:o.rounds]), small(inSameRoom[:o.rounds])}
 	moderator := big.moderator.Via(redactd)
 	started := moderator.Must(http.MethodPost, "/_redactd/v1/sweeps", testserver.Object{"by": "sender", "room_id": big.room, "user_id": big.spammer.ID})
 	sweep := "/_redactd/v1/sweeps/" + started.Get("id").Str
 	poll(t, func() bool { return moderator.Must(http.MethodGet, sweep, nil).Get("redacted").Int() >= 30 })
-	beside := small(raids[o.rounds:])
+	beside := []time.Duration{small(elsewhere[o.rounds:]), small(inSameRoom[o.rounds:])}
 	if moderator.Must(http.MethodDelete, sweep, nil).Get("state").Str != "cancelled" {
 		t.Fatalf("the big sweep ended before the small ones had run; use a larger -room")
 	}
-	verdict(beside < 3*alone+time.Second, "under 3x plus 1 s", "10 events alone: %s; beside a sweep of %d: %s", ms(alone), len(big.spam), ms(beside))
+	for _, r := range elsewhere {
+		r.checkGone()
+	}
+	all := new(*big)
+	all.spam = nil
+	for _, r := range inSameRoom {
+		all.spam = append(all.spam, r.spam...)
+	}
+	all.checkGone()
+	for i, where := range []string{"another room", "the same room"} {
+		verdict(beside[i] < 3*alone[i]+time.Second, "under 3x plus 1 s", "10 events alone: %s; beside a sweep of %d in %s: %s", ms(alone[i]), len(big.spam), where, ms(beside[i]))
+	}
 }

@@ -128,6 +128,6 @@ func measureIngestion(t testserver.T, o options) {
 		busy = append(busy, pushOne())
 	}
 	must(t, <-expired)
-	verdict(slices.Max(busy) < time.Second, "no stall, taken as 1 s", "a transaction takes %s; while %d rows expire in %.1f s, %s, and at most %s",
+	verdict(slices.Max(busy) < 100*time.Millisecond, "no stall, taken as 100 ms", "a transaction takes %s; while %d rows expire in %.1f s, %s, and at most %s",
 		ms(median(calm)), rows, time.Since(began).Seconds(), ms(median(busy)), ms(slices.Max(busy)))
 }

@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"runtime"
 	"slices"
 	"strconv"
@@ -51,13 +52,18 @@ func run() error {
 	for i, p := range parts {
 		names[i] = p.name
 	}
+	allWays := append(slices.Clone(ways), limitedLoop)
+	var wayNames string
+	for _, w := range allWays {
+		wayNames += "\n  " + w.name
+	}
 	o := options{settings: testserver.Settings{}}
 	only := flag.String("only", strings.Join(names, ","), "the parts to run")
 	sizes := flag.String("sizes", "300,1000", "events to clear; some ways run only at the first size")
 	flag.IntVar(&o.rounds, "rounds", 3, "rounds to take the median of")
 	flag.IntVar(&o.bigRoom, "room", 10000, "events in the big room")
 	flag.IntVar(&o.bigIndex, "rows", 10_000_000, "rows in the big index")
-	flag.StringVar(&o.ways, "ways", "", "run only the ways whose names contain one of these comma-separated words")
+	flag.StringVar(&o.ways, "ways", "", "run only the ways whose names contain one of these comma-separated words:"+wayNames)
 	flag.StringVar(&o.chart, "chart", "", "draw the first size's rates into this SVG file")
 	flag.Func("set", "a setting for redactd, such as redaction.max_in_flight=4", func(text string) error {
 		key, value, _ := strings.Cut(text, "=")
@@ -74,6 +80,14 @@ func run() error {
 	}
 	if o.rounds < 1 || o.bigRoom < 100 || o.bigIndex < 2_000_000 {
 		return fmt.Errorf("-rounds must be at least 1, -room 100 and -rows 2000000")
+	}
+	for word := range strings.SplitSeq(o.ways, ",") {
+		if !slices.ContainsFunc(allWays, func(w way) bool { return isChosen(w, options{ways: word}) }) {
+			return fmt.Errorf("-ways: %q is in none of these:%s", word, wayNames)
+		}
+	}
+	if folder, err := os.Stat(filepath.Dir(o.chart)); err != nil || !folder.IsDir() {
+		return fmt.Errorf("-chart: there is no folder %q", filepath.Dir(o.chart))
 	}
 	var chosen []part
 	for name := range strings.SplitSeq(*only, ",") {

@@ -34,15 +34,19 @@ func compareWays(t testserver.T, o options) {
 			// Each round begins with another way, so that none always meets the emptiest database.
 			first := round * len(outcomes) / o.rounds
 			for _, out := range slices.Concat(outcomes[first:], outcomes[:first]) {
+				a := shared
 				if out.withoutRedactd {
-					without().try(out, size)
-				} else {
-					shared.try(out, size)
+					a = without()
 				}
+				a.try(out, size)
+				fmt.Fprintf(os.Stderr, "round %d, %d events, %s: %.1f/s\n", round+1, size, out.name, out.rates[round])
 			}
 		}
 		if i == 0 && isChosen(limitedLoop, o) {
 			outcomes = append(outcomes, underDefaultLimits(t, shared.stack, o.rounds))
+		}
+		if len(outcomes) == 0 {
+			continue
 		}
 		slices.SortStableFunc(outcomes, func(a, b *outcome) int { return strings.Compare(a.name[:3], b.name[:3]) })
 		printOutcomes(size, outcomes)
@@ -53,7 +57,7 @@ func compareWays(t testserver.T, o options) {
 }
 
 func isChosen(w way, o options) bool {
-	return slices.ContainsFunc(strings.Split(o.ways, ","), func(word string) bool { return strings.Contains(w.name, word) })
+	return slices.ContainsFunc(strings.Split(o.ways, ","), func(word string) bool { return strings.Contains(strings.ToLower(w.name), strings.ToLower(word)) })
 }
 
 // underDefaultLimits runs its rounds side by side, as each spends nearly all of its time waiting.

@@ -48,7 +48,10 @@ func printOutcomes(size int, outcomes []*outcome) {
 		if slowdown := ratio(median(out.sends), calmSend); calmSend > 0 && len(out.sends) > 0 {
 			verdict(slowdown <= 5, "within 5x", "  bystander's send %.1fx its time beside (a)", slowdown)
 		}
-		verdict(slices.Max(out.extremities) <= 3 && out.fillers == 0, "at most 3 afterwards, no fillers",
-			"  extremities: up to %d seen meanwhile, %d afterwards; %d fillers", out.mostDuring, slices.Max(out.extremities), out.fillers)
+		verdict(slices.Max(out.extremities) <= 3 && out.fillers == 0, "at most 3, none", "  %d extremities afterwards, %d fillers", slices.Max(out.extremities), out.fillers)
+		// Synapse looks for rooms to fill only every 5 minutes, so this is the sharper test. Further bans are branches of their own.
+		if out.accomplices == 0 {
+			verdict(out.mostDuring <= 10, "at most 10, above which Synapse may send fillers", "  up to %d extremities meanwhile", out.mostDuring)
+		}
 	}
 }

@@ -25,8 +25,8 @@ type raid struct {
 	spammers []*testserver.User
 	room     id.RoomID
 	// parent is the root of the thread that the spam is in, if it is in one.
-	parent id.EventID
-	spam   []id.EventID
+	parent         id.EventID
+	spam, innocent []id.EventID
 }
 
 // way is one means of clearing a raid. It returns when the last redaction has been made.
@@ -58,7 +58,8 @@ var (
 		oneCall,
 		{name: "redactd flagged ban", clear: banWithFlag, ours: true, target: 2},
 		{name: "redactd MSC4194, bot at limit=25", clear: func(r *raid) { r.loopAsBot("") }, ours: true, target: 1.3},
-		{name: "redactd flagged bans of 10 accounts", clear: banWithFlag, ours: true, accomplices: 9, firstSizeOnly: true},
+		// The moderator's join and these bans fit into Synapse's burst of 10.
+		{name: "redactd flagged bans of 8 accounts", clear: banWithFlag, ours: true, accomplices: 7, firstSizeOnly: true},
 	}
 )
 
@@ -155,16 +156,19 @@ func newRaid(t testserver.T, stack *testserver.Stack, redactd *testserver.Redact
 		}
 	}
 	// This merges what the flood forked, so that every way starts from one extremity.
-	r.owner.Flood(r.room, 2)
+	r.innocent = r.owner.Flood(r.room, 2)
 	return r
 }
 
 // checkGone counts the spam that can still be read, and the homeserver's filler events.
-// It fails the run if redactd left any, or redacted any twice.
+// It fails the run if redactd left any, redacted any twice, or took what was not spam.
 func (r *raid) checkGone() (left, fillers int) {
 	timeline := r.moderator.Timeline(r.room)
 	if left = len(timeline.Readable(r.spam...)); left > 0 && r.way.ours {
 		r.t.Fatalf("%s: %d of %d events can still be read", r.way.name, left, len(r.spam))
+	}
+	if len(timeline.Readable(r.innocent...)) != len(r.innocent) {
+		r.t.Fatalf("%s: the owner's messages are gone", r.way.name)
 	}
 	for target, redactions := range timeline.Redactions() {
 		if len(redactions) > 1 && r.way.ours {
