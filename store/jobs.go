@@ -89,6 +89,9 @@ func (s *Store) Work(ctx context.Context, handlers Handlers) error {
 		return err
 	}
 	if err := client.Start(ctx); err != nil {
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // Being stopped while starting is no failure.
+		}
 		return err
 	}
 	<-client.Stopped()

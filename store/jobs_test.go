@@ -48,3 +48,9 @@ func TestQueuedSweepIsRunAgainAfterAPauseAndAFailure(t *testing.T) {
 	assert.EqualValues(t, 3, calls.Load())
 	assert.Equal(t, 1, f.count(`river_job WHERE kind = 'sweep' AND attempt = 2`), "a pause costs no attempt")
 }
+
+func TestWorkThatIsStoppedWhileItStartsHasNotFailed(t *testing.T) {
+	ctx, stop := context.WithCancel(t.Context())
+	stop()
+	require.NoError(t, newFixture(t).Work(ctx, Handlers{ExpireEvery: time.Hour}))
+}
