@@ -53,7 +53,8 @@ func (t *tuner) cheapest() (size int, resting bool) {
 		return 1, false
 	}
 	size, cost := 1, t.serial.median()
-	if t.limit > 2 && (len(t.wide) < wideSamples || t.wide.median() < clearGain*cost) {
+	// Where the whole window has lost before, no gain is clear until it has beaten pairs too.
+	if t.limit > 2 && (len(t.wide) < wideSamples || t.restLength == firstRest && t.wide.median() < clearGain*cost) {
 		return t.limit, false
 	}
 	if len(t.pair) < pairSamples {
@@ -98,7 +99,8 @@ func (t *tuner) rest() {
 		t.restingSince = time.Now()
 	}
 	if t.rested >= t.restLength || time.Since(t.restingSince) > restTime {
-		t.pair, t.wide, t.rested, t.restLength = nil, nil, 0, min(2*t.restLength, longestRest)
+		t.serial, t.pair, t.wide = nil, nil, nil
+		t.rested, t.restLength = 0, min(2*t.restLength, longestRest)
 	}
 }
 

@@ -47,15 +47,31 @@ func TestTunerGoesOneByOneWhereTheHomeserverLoses(t *testing.T) {
 	}
 }
 
+// gainsInPairs is a homeserver that has work for a second request to overlap, and none for a third.
+func gainsInPairs(inFlight int) (time.Duration, bool) {
+	if inFlight == 2 {
+		return alone * 7 / 5, true
+	}
+	return loses(inFlight)
+}
+
+func TestTunerIsNotMisledByTimesFromWhenTheHomeserverWasSlow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, func(inFlight int) (time.Duration, bool) {
+			took, _ := gainsInPairs(inFlight)
+			return 3 * took, true
+		})
+		s.run(300)
+		s.answer = gainsInPairs
+		_, took := s.run(1000)
+		assert.Less(t, took, 1000*alone*85/100)
+	})
+}
+
 func TestTunerGoesInPairsWhereOnlyASecondRequestGains(t *testing.T) {
 	for seed := range uint64(5) {
 		synctest.Test(t, func(t *testing.T) {
-			_, took := simulate(t, twelve, noisy(seed, func(inFlight int) (time.Duration, bool) {
-				if inFlight == 2 {
-					return alone * 7 / 5, true
-				}
-				return loses(inFlight)
-			})).run(1000)
+			_, took := simulate(t, twelve, noisy(seed, gainsInPairs)).run(1000)
 			assert.Less(t, took, 1000*alone*85/100, "seed %d", seed)
 		})
 	}
