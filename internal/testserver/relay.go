@@ -20,9 +20,10 @@ import (
 )
 
 const (
-	keyVersion     = "test"
-	federationSend = "/_matrix/federation/v1/send/"
-	maxPDUs        = 50
+	keyVersion         = "test"
+	federationSend     = "/_matrix/federation/v1/send/"
+	federationBackfill = "/_matrix/federation/v1/backfill/"
+	maxPDUs            = 50
 )
 
 // relay is a Synapse's federation port. It can hold back the events of single rooms, as a slow
@@ -37,6 +38,9 @@ type relay struct {
 
 	mu   sync.Mutex // It is held while sending: Synapse takes one transaction at a time from an origin.
 	held map[id.RoomID][]json.RawMessage
+
+	// historyFaults holds, by room, what stands in for the answers to requests for its history.
+	historyFaults sync.Map
 }
 
 func startRelay(t T, target string) *relay {
@@ -58,6 +62,12 @@ func startRelay(t T, target string) *relay {
 }
 
 func (r *relay) ServeHTTP(w http.ResponseWriter, req *http.Request) {
+	if room, ok := strings.CutPrefix(req.URL.Path, federationBackfill); ok {
+		if fault, _ := r.historyFaults.Load(id.RoomID(room)); fault != nil && !fault.(func(context.Context) bool)(req.Context()) {
+			JSON(http.StatusForbidden, `{"errcode": "M_FORBIDDEN"}`).write(w)
+			return
+		}
+	}
 	if !strings.HasPrefix(req.URL.Path, federationSend) {
 		r.others.ServeHTTP(w, req)
 		return
@@ -90,6 +100,18 @@ func (r *relay) pause(room id.RoomID) {
 	if _, paused := r.held[room]; !paused {
 		r.held[room] = nil
 	}
+}
+
+// keepNewest drops all that is held of a room but the newest event, once that is the message with this body.
+func (r *relay) keepNewest(room id.RoomID, body string) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	held := r.held[room]
+	if len(held) == 0 || gjson.GetBytes(held[len(held)-1], "content.body").Str != body {
+		return fmt.Errorf("%q is not among the %d events that were sent to %s", body, len(held), r.name)
+	}
+	r.held[room] = held[len(held)-1:]
+	return nil
 }
 
 // resume delivers what was held. After an error it can be called again.
