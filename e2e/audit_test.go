@@ -15,12 +15,12 @@ import (
 const auditPath = "/_redactd/v1/audit"
 
 type auditEntry struct {
-	Entry, Reason, Outcome, Code string
-	Requester, Actor, Sender     id.UserID
-	SweepID                      string     `json:"sweep_id"`
-	RoomID                       id.RoomID  `json:"room_id"`
-	EventID                      id.EventID `json:"event_id"`
-	RedactionID                  id.EventID `json:"redaction_id"`
+	Entry, Reason, Outcome, Code, Detail string
+	Requester, Actor, Sender             id.UserID
+	SweepID                              string     `json:"sweep_id"`
+	RoomID                               id.RoomID  `json:"room_id"`
+	EventID                              id.EventID `json:"event_id"`
+	RedactionID                          id.EventID `json:"redaction_id"`
 }
 
 func (s *scene) auditLog(caller *testserver.User, query string) []auditEntry {

@@ -1,7 +1,9 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -30,4 +32,12 @@ func TestMetricsFollowASweepOnAListenerOfTheirOwn(t *testing.T) {
 		require.Regexp(t, "(?m)^"+line+"$", scraped)
 	}
 	require.Equal(t, http.StatusNotFound, s.redactd.Do(http.MethodGet, "/metrics", nil).Status)
+}
+
+func metricValue(t *testing.T, page, name string) (value float64) {
+	t.Helper()
+	_, rest, _ := strings.Cut(page, "\n"+name+" ")
+	_, err := fmt.Sscan(rest, &value)
+	require.NoError(t, err, "the metric %s", name)
+	return value
 }

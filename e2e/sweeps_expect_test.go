@@ -19,8 +19,8 @@ const sweepsPath = "/_redactd/v1/sweeps"
 // tally is the counts of a sweep, or of one of its rooms. A sweep of a sender skips their join, which has
 // no name, and each redaction that they have sent.
 type tally struct {
-	Matched, Redacted, Skipped, Failed, Quarantined int
-	SoftFailed                                      int `json:"soft_failed"`
+	Matched, Redacted, Skipped, Failed, Quarantined, Uncertain int
+	SoftFailed                                                 int `json:"soft_failed"`
 }
 
 type sweptRoom struct {
@@ -29,12 +29,19 @@ type sweptRoom struct {
 	Reason     string
 	ReasonCode string `json:"reason_code"`
 	Unseen     []string
+
+	SkippedBecause   map[string]int `json:"skipped_because"`
+	UncertainSenders []struct {
+		UserID    id.UserID `json:"user_id"`
+		Uncertain int
+	} `json:"uncertain_senders"`
 }
 
 type sweepReport struct {
 	tally
 	ID, State, Entry, Error string
 	Watching                bool
+	Until                   int64
 	Rooms                   []sweptRoom
 	Senders                 []struct {
 		UserID  id.UserID `json:"user_id"`
