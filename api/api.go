@@ -66,6 +66,7 @@ func New(options Options) (http.Handler, error) {
 		v1.Delete("/sweeps/{id}", s.authenticated(s.oneSweep(s.Engine.CancelSweep)))
 		v1.Get("/audit", s.authenticated(s.listAudit))
 		v1.Get("/activity", s.authenticated(s.activity))
+		v1.Get("/pushes", s.authenticated(s.pushes))
 		v1.Get("/me", s.authenticated(s.me))
 	})
 	router.Handle("/_redactd/*", console.Handler())

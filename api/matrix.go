@@ -26,7 +26,8 @@ type redactUserReply struct {
 		Total      int `json:"total"`
 		SoftFailed int `json:"soft_failed"`
 	} `json:"redacted_events"`
-	Failed int `json:"redactd.failed,omitempty"`
+	Failed int      `json:"redactd.failed,omitempty"`
+	Unseen []string `json:"redactd.unseen,omitempty"`
 }
 
 // https://github.com/matrix-org/matrix-spec-proposals/pull/4194
@@ -43,7 +44,7 @@ func (s *server) redactUser(r *http.Request, caller *redact.Caller, route client
 		return nil, body.err
 	}
 	result, err := s.Engine.RedactSender(r.Context(), caller, request)
-	reply := redactUserReply{More: result.More, Failed: result.Failed}
+	reply := redactUserReply{More: result.More, Failed: result.Failed, Unseen: result.Unseen()}
 	reply.Redacted.Total, reply.Redacted.SoftFailed = result.Redacted, result.SoftFailed
 	return reply, err
 }
@@ -90,7 +91,7 @@ func takeRelTypes(body *body) []string {
 	return relTypes
 }
 
-// ban handles a ban or kick that carries MSC4293's flag, and passes any other through.
+// ban handles a ban or kick that carries MSC4293's flag or a reason that stands for it, and passes any other through.
 // https://spec.matrix.org/v1.16/client-server-api/#post_matrixclientv3roomsroomidban
 func (s *server) ban(w http.ResponseWriter, r *http.Request, route clientRoute) {
 	if err := bufferBody(w, r); err != nil {
@@ -102,7 +103,9 @@ func (s *server) ban(w http.ResponseWriter, r *http.Request, route clientRoute) 
 	if reason := body.text("reason"); body.fields["reason"].Type == gjson.String {
 		request.Reason = &reason
 	}
-	if body.fields[facts.FlagUnstable].Type != gjson.True && body.fields[facts.FlagStable].Type != gjson.True {
+	unstable, stable := body.fields[facts.FlagUnstable], body.fields[facts.FlagStable]
+	byReason := !request.Kick && body.err == nil && !unstable.IsBool() && !stable.IsBool() && s.Engine.FlagsBan(body.text("reason"))
+	if unstable.Type != gjson.True && stable.Type != gjson.True && !byReason {
 		s.passThrough(w, r)
 		return
 	}

@@ -23,6 +23,7 @@ type countsJSON struct {
 	Skipped     int `json:"skipped"`
 	Failed      int `json:"failed"`
 	Quarantined int `json:"quarantined"`
+	Uncertain   int `json:"uncertain"`
 }
 
 type sweepJSON struct {
@@ -54,6 +55,14 @@ type roomJSON struct {
 	Reason     string   `json:"reason,omitempty"`
 	ReasonCode string   `json:"reason_code,omitempty"`
 	Unseen     []string `json:"unseen,omitempty"`
+
+	SkippedBecause   map[string]int  `json:"skipped_because,omitempty"`
+	UncertainSenders []uncertainJSON `json:"uncertain_senders,omitempty"`
+}
+
+type uncertainJSON struct {
+	UserID    id.UserID `json:"user_id"`
+	Uncertain int       `json:"uncertain"`
 }
 
 type senderJSON struct {
@@ -69,9 +78,20 @@ func showSweep(s *store.Sweep) sweepJSON {
 		countsJSON: countsJSON(s.Total()), Rooms: make([]roomJSON, len(s.Rooms)),
 	}
 	for i := range s.Rooms {
-		room := &s.Rooms[i]
-		shown.Rooms[i] = roomJSON{RoomID: room.RoomID, countsJSON: countsJSON(room.Counts), Reason: room.LeftReason, ReasonCode: room.LeftCode, Unseen: room.Unseen}
+		shown.Rooms[i] = showRoom(&s.Rooms[i])
 	}
+	return shown
+}
+
+func showRoom(room *store.Report) roomJSON {
+	shown := roomJSON{
+		RoomID: room.RoomID, countsJSON: countsJSON(room.Counts),
+		Reason: room.LeftReason, ReasonCode: room.LeftCode, Unseen: room.Unseen, SkippedBecause: room.SkippedBecause,
+	}
+	for user, count := range room.UncertainSenders {
+		shown.UncertainSenders = append(shown.UncertainSenders, uncertainJSON{UserID: user, Uncertain: count})
+	}
+	slices.SortFunc(shown.UncertainSenders, func(a, b uncertainJSON) int { return cmp.Or(b.Uncertain-a.Uncertain, cmp.Compare(a.UserID, b.UserID)) })
 	return shown
 }
 

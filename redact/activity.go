@@ -48,7 +48,7 @@ func (e *Engine) Activity(ctx context.Context, caller *Caller, span time.Duratio
 	}
 	senders, err := e.store.BusiestSenders(ctx, rooms, activity.Since, activitySenders)
 	for _, sender := range senders {
-		moderator := e.policy.isOperator(sender.Sender) || moderated[sender.Room].mayRedactOthers(sender.Sender)
+		moderator := e.policy.IsOperator(sender.Sender) || moderated[sender.Room].MayRedactOthers(sender.Sender)
 		activity.Senders = append(activity.Senders, ActiveSender{SenderTally: sender, Moderator: moderator})
 	}
 	return activity, err

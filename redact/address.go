@@ -15,11 +15,11 @@ import (
 // RecordAddress remembers a keyed hash of the address that an event was just sent from, unless its sender is a moderator.
 func (e *Engine) RecordAddress(ctx context.Context, creds homeserver.Credentials, room id.RoomID, event id.EventID) error {
 	session, _, err := e.homeserver.Identify(ctx, creds)
-	if err != nil || e.policy.isOperator(session.User) {
+	if err != nil || e.policy.IsOperator(session.User) {
 		return err
 	}
-	p, err := e.standing(ctx, session, room)
-	if p == nil || p.mayRedactOthers(session.User) {
+	p, joined, err := e.authority.Power(ctx, session, room)
+	if !joined || p.MayRedactOthers(session.User) {
 		return err
 	}
 	return e.store.RecordAddress(ctx, room, event, session.User, hashAddress(e.secret, creds.Address), time.Now().Add(e.config.Addresses.TTL).UnixMilli())

@@ -6,7 +6,10 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
+	"redactd/redact/internal/sweep"
 )
+
+const requestBudget = sweep.RequestBudget
 
 // Caller is someone whom the homeserver has identified, for the life of their request.
 type Caller struct {
@@ -47,26 +50,10 @@ type Abilities struct {
 
 // Abilities returns the caller's.
 func (e *Engine) Abilities(caller *Caller) Abilities {
-	operator := e.policy.isOperator(caller.UserID())
+	operator := e.policy.IsOperator(caller.UserID())
 	return Abilities{
 		Operator:   operator,
 		Addresses:  operator && e.config.Addresses.Enabled,
 		Quarantine: operator && e.homeserver.Admin() != nil,
 	}
-}
-
-// as returns a session that acts for user with the appservice token, or nil if the registration does not allow it.
-func (e *Engine) as(user id.UserID) *homeserver.Session {
-	if user == e.bot || e.isLocal(user) && e.inNamespace(user) {
-		return e.homeserver.As(user)
-	}
-	return nil
-}
-
-// sessionFor is as, falling back on the caller's own token if there is a caller.
-func (e *Engine) sessionFor(user id.UserID, caller *Caller) *homeserver.Session {
-	if session := e.as(user); session != nil || caller == nil {
-		return session
-	}
-	return caller.session
 }

@@ -1,24 +1,30 @@
-// Package redact holds redactd's rules, and the one engine that runs every sweep:
-// select, authorise, claim, send, record.
+// Package redact holds the ways into the one engine that runs every sweep: select, authorise, claim, send, record.
+// The engine's parts are under internal.
 package redact
 
 import (
 	"context"
 	"math/rand/v2"
-	"strings"
-	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
-	"go.mau.fi/util/glob"
 	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/config"
 	"redactd/internal/homeserver"
 	"redactd/internal/metrics"
+	"redactd/redact/internal/authority"
+	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/rules"
+	"redactd/redact/internal/sweep"
+	"redactd/redact/internal/throttle"
+	"redactd/redact/internal/timeline"
+	"redactd/redact/internal/wait"
 	"redactd/store"
 )
+
+const pingEvery = 5 * time.Second
 
 // Options is what an Engine is made of.
 type Options struct {
@@ -35,41 +41,46 @@ type Options struct {
 
 // Engine indexes events and runs sweeps.
 type Engine struct {
-	config      *config.Config
-	policy      *policy
-	store       *store.Store
-	homeserver  *homeserver.Client
-	metrics     *metrics.Metrics
-	bot         id.UserID
-	inNamespace func(id.UserID) bool
-	secret      string
-	banReasons  []glob.Glob
+	config     *config.Config
+	policy     rules.Policy
+	banReasons rules.BanReasons
+	secret     string
+	store      *store.Store
+	homeserver *homeserver.Client
+	metrics    *metrics.Metrics
+
+	timeline  *timeline.Timeline
+	authority *authority.Checker
+	window    *throttle.Window
+	runner    *sweep.Runner
 
 	replica  int64
-	window   *window
-	leases   leases
-	origins  originCache
 	previews previewCounts
-	// adminWarning keeps a bad admin token from filling the log.
-	adminWarning sync.Once
 }
 
 // New returns an engine. Sweeps need Run to be running.
 func New(options Options) *Engine {
+	cfg, db := options.Config, options.Store
+	server := rules.Server(cfg.Homeserver.ServerName)
 	e := &Engine{
-		config:      options.Config,
-		policy:      (*policy)(&options.Config.Policy),
-		store:       options.Store,
-		homeserver:  options.Homeserver,
-		metrics:     options.Metrics,
-		bot:         options.Bot,
-		inNamespace: options.InNamespace,
-		secret:      options.Secret,
-		replica:     randomID(),
-		window:      newWindow(options.Config.Redaction, options.Metrics.WindowSize.Set),
+		config: cfg, policy: rules.Policy(cfg.Policy), banReasons: rules.NewBanReasons(cfg.Bans.Reasons), secret: options.Secret,
+		store: db, homeserver: options.Homeserver, metrics: options.Metrics,
+		timeline: timeline.New(db, server),
+		window:   throttle.NewWindow(throttle.Settings{MaxInFlight: cfg.Redaction.MaxInFlight, Pace: cfg.Redaction.Pace}, options.Metrics.WindowSize.Set),
+		replica:  rand.Int64(), //nolint:gosec // Replicas must differ, and need not be secret.
 	}
-	for _, reason := range options.Config.Bans.Reasons {
-		e.banReasons = append(e.banReasons, glob.Compile(strings.ToLower(reason)))
+	e.authority = &authority.Checker{
+		Sessions: e.homeserver, Directory: db, Policy: e.policy, Server: server, Bot: options.Bot, InNamespace: options.InNamespace,
+	}
+	e.runner = &sweep.Runner{
+		Sweeps: db, Index: db, Reports: db, Watches: db, Timeline: e.timeline, Authority: e.authority,
+		Dispatcher: &dispatch.Dispatcher{
+			Claims: db, Records: db, Allowances: db, Window: e.window, Limits: cfg.Limits, Metrics: e.metrics, Server: server, Admin: e.homeserver.Admin(),
+		},
+		Settings: sweep.Settings{
+			StateTypes: cfg.Redaction.StateTypes, BanReasons: e.banReasons, AllStays: cfg.Bans.Scope == "all",
+			WatchFor: cfg.Index.TTL, PerRequester: cfg.Limits.SweepsPerCaller,
+		},
 	}
 	return e
 }
@@ -84,18 +95,24 @@ func (e *Engine) Run(ctx context.Context) error {
 	group.Go(func() error {
 		defer stopped()
 		return e.store.Work(ctx, store.Handlers{
-			Sweep:       e.work,
+			Sweep:       e.runner.Work,
 			Invite:      e.answerInvite,
 			Expire:      func(ctx context.Context) error { return e.store.Expire(ctx, cfg.Index.TTL, cfg.Audit.Retention) },
 			ExpireEvery: min(max(shortest/10, time.Second), time.Minute),
 		})
 	})
-	group.Go(func() error { return repeat(working, time.Second, "renew leases", e.renewLeases) })
+	group.Go(func() error { return repeat(working, time.Second, "renew leases", e.runner.RenewLeases) })
 	group.Go(func() error { return repeat(working, time.Second, "rescue sweeps", e.store.Rescue) })
 	group.Go(func() error { return repeat(working, time.Second, "settle claims", e.store.SettleAll) })
-	group.Go(func() error { return repeat(working, shareEvery, "share the window", e.shareWindow) })
-	group.Go(func() error { return repeat(working, pingEvery, "ping the homeserver", (&pinger{Engine: e}).ping) })
+	group.Go(func() error { return repeat(working, throttle.ShareEvery, "share the window", e.shareWindow) })
+	// A ping ends the homeserver's backoff after an outage.
+	group.Go(func() error { return repeat(working, pingEvery, "ping the homeserver", e.homeserver.Ping) })
+	group.Go(func() error { return repeat(working, pingEvery, "measure the pushes", e.pushMeter()) })
 	return group.Wait()
+}
+
+func (e *Engine) shareWindow(ctx context.Context) error {
+	return e.window.Share(func(size int) (others, smallest int, err error) { return e.store.Share(ctx, e.replica, size) })
 }
 
 // Ready reports what keeps the engine from serving, if anything.
@@ -120,41 +137,12 @@ func repeat(ctx context.Context, interval time.Duration, task string, step func(
 			zerolog.Ctx(ctx).Info().Str("task", task).Msg("A recurring task works again")
 		}
 		failing = err != nil
-		wait := interval
+		pause := interval
 		if failing {
-			wait = min(interval, time.Second)
+			pause = min(interval, time.Second)
 		}
-		if sleep(ctx, wait) != nil {
+		if wait.Sleep(ctx, pause) != nil {
 			return nil //nolint:nilerr // The end of ctx is how this stops.
 		}
 	}
 }
-
-func sleep(ctx context.Context, duration time.Duration) error {
-	timer := time.NewTimer(duration)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-timer.C:
-		return nil
-	}
-}
-
-// detached is for recording what has already happened, which the end of ctx must not prevent.
-func detached(ctx context.Context) (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
-}
-
-func (e *Engine) isLocal(user id.UserID) bool {
-	return serverOf(user) == e.config.Homeserver.ServerName
-}
-
-func serverOf(user id.UserID) string {
-	_, server, _ := strings.Cut(string(user), ":")
-	return server
-}
-
-func (e *Engine) clock() clock { return clock{now: time.Now().UnixMilli(), isLocal: e.isLocal} }
-
-func randomID() int64 { return rand.Int64() | 1 } //nolint:gosec // These IDs must differ, and need not be secret.

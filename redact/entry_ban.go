@@ -9,6 +9,9 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
+	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/rules"
+	"redactd/redact/internal/wait"
 	"redactd/store"
 )
 
@@ -26,12 +29,12 @@ type BanRequest struct {
 }
 
 // Ban gets the flag into the member event, which /ban and /kick would drop, by writing that event with the caller's
-// own token. The sweep begins when the event is pushed. Whatever is to be refused goes to the real endpoint, for its answer.
+// own token. Whatever is to be refused goes to the real endpoint, for its answer.
 // https://github.com/matrix-org/matrix-spec-proposals/pull/4293
 func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dispatch.Timeout)
 	defer cancel()
-	key := cause(entryBan, caller.UserID(), caller.session.Device, request.User, request.Forward.Path)
+	key := cause(string(rules.EntryBan), caller.UserID(), caller.session.Device, request.User, request.Forward.Path)
 	if request.Txn != "" {
 		// Writing state has no transaction ID, and a retried kick must not hit a user who has come back since.
 		if answered, err := e.store.Answered(ctx, key); answered || err != nil {
@@ -47,23 +50,46 @@ func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([
 		reply, err := caller.session.Forward(ctx, request.Forward)
 		return []byte(reply.Raw), passOn(err)
 	}
-	if err = e.sweepAgain(ctx, member, began); err == nil && request.Txn != "" {
+	if err = e.sweepAtOnce(ctx, caller, request, member, began); err == nil && request.Txn != "" {
 		err = e.store.MarkAnswered(ctx, key)
 	}
 	return []byte("{}"), err
 }
 
-// sweepAgain serves a ban that repeats the standing one, whose sweep had stopped before the request.
-// The homeserver makes no new event for that, so nothing is pushed.
-func (e *Engine) sweepAgain(ctx context.Context, ban id.EventID, before int64) error {
+// sweepAtOnce starts the sweep of a ban that was just made, as its push may be hours away. If the ban repeats the
+// standing one, the homeserver has made no new event, and a sweep that had stopped before the request is run again.
+func (e *Engine) sweepAtOnce(ctx context.Context, caller *Caller, request BanRequest, event id.EventID, began int64) error {
+	ban, found, err := wait.For(ctx, dispatch.SentEventLag, func() (facts.Event, bool, error) { return readBan(ctx, caller.session, request, event) })
+	if !found || !rules.IsFlagged(&ban, e.banReasons) {
+		// A shadow-banned caller is given the ID of an event that was never made.
+		return err
+	}
+	if err := e.timeline.Remember(ctx, ban); err != nil {
+		return err
+	}
 	return e.store.Write(ctx, func(w *store.Writer) error {
-		sweep, err := w.TakeCause(ctx, string(ban), before)
-		if sweep == nil {
+		if _, err := w.TakeCause(ctx, string(event), began); err != nil {
 			return err
 		}
-		return startBanSweep(ctx, w, sweep)
+		return startBanSweep(ctx, w, &ban, 0, ban.Timestamp)
 	})
 }
+
+// readBan reads a member event back, as state if it still is that: only then does a homeserver say what it replaced.
+func readBan(ctx context.Context, session *homeserver.Session, request BanRequest, event id.EventID) (_ facts.Event, found bool, err error) {
+	member, err := session.Member(ctx, request.Room, request.User)
+	if member.ID == event || err != nil && homeserver.Refusal(err) == nil {
+		return member, err == nil, err
+	}
+	replaced, err := session.Event(ctx, request.Room, event)
+	if replaced == nil {
+		return facts.Event{}, false, err
+	}
+	return *replaced, true, nil
+}
+
+// FlagsBan reports whether a ban's reason is one of bans.reasons, and so stands for MSC4293's flag.
+func (e *Engine) FlagsBan(reason string) bool { return e.banReasons.Match(reason) }
 
 func writeMember(ctx context.Context, session *homeserver.Session, request BanRequest) (event id.EventID, written bool, err error) {
 	if checkRoomID(request.Room) != nil || checkUserID(request.User) != nil {

@@ -12,6 +12,10 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
+	"redactd/redact/internal/authority"
+	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
@@ -34,12 +38,12 @@ type EventRequest struct {
 // https://github.com/matrix-org/matrix-spec-proposals/pull/3912
 func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventRequest) ([]byte, error) {
 	sweep := &store.Sweep{
-		Entry: entrySingle, By: byRelation, Scope: ScopeRoom, Requester: caller.UserID(),
+		Entry: string(rules.EntrySingle), By: string(rules.ByRelation), Scope: ScopeRoom, Requester: caller.UserID(),
 		RoomID: request.Room, EventID: request.Event, RelTypes: request.RelTypes, Reason: request.Reason,
 	}
-	a, event, err := e.authoriseEvent(ctx, sweep, caller)
+	grant, event, err := e.authoriseEvent(ctx, sweep, caller)
 	if len(request.RelTypes) > 0 {
-		sweep.Entry = entryRelations
+		sweep.Entry = string(rules.EntryRelations)
 	}
 	if err != nil {
 		return nil, e.refuse(ctx, sweep, err)
@@ -47,15 +51,15 @@ func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventR
 	var lease store.Lease
 	if len(request.RelTypes) > 0 {
 		// The sweep is stored first, so a crash loses nothing. It checks for itself that the parent was redacted.
-		if lease, err = e.prepareRelations(ctx, a, sweep, event, request.Txn); err != nil {
+		if lease, err = e.prepareRelations(ctx, grant, sweep, event, request.Txn); err != nil {
 			return nil, err
 		}
 	}
 	// Once the redaction is on its way, its record must not depend on the caller staying.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), sendTimeout+requestBudget)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dispatch.Timeout+requestBudget)
 	defer cancel()
 	if lease.Run != 0 {
-		_, release := e.leases.hold(ctx, lease)
+		_, release := e.runner.Hold(ctx, lease)
 		defer release()
 	}
 
@@ -63,10 +67,10 @@ func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventR
 	var sweepErr error
 	switch {
 	case lease.Run == 0:
-	case asRefusal(err) != nil || homeserver.RetryAfter(err) > 0:
+	case refusal.In(err) != nil || homeserver.RetryAfter(err) > 0:
 		sweepErr = e.store.Discard(ctx, sweep.ID)
 	default:
-		sweepErr = e.handOver(ctx, lease, caller)
+		sweepErr = e.runner.HandOver(ctx, lease, caller.session)
 	}
 	if sweepErr != nil {
 		zerolog.Ctx(ctx).Warn().Err(sweepErr).Int64("sweep", sweep.ID).Msg("A sweep is left to be rescued")
@@ -75,37 +79,37 @@ func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventR
 }
 
 // authoriseEvent checks that the requester may redact the sweep's event, and notes its sender in the sweep.
-func (e *Engine) authoriseEvent(ctx context.Context, sweep *store.Sweep, caller *Caller) (*authority, *store.Event, error) {
+func (e *Engine) authoriseEvent(ctx context.Context, sweep *store.Sweep, caller *Caller) (*authority.Grant, *store.Event, error) {
 	if err := errors.Join(checkRoomID(sweep.RoomID), checkEventID(sweep.EventID)); err != nil {
 		return nil, nil, err
 	}
-	a, err := e.authorise(ctx, sweep, sweep.RoomID, caller)
+	grant, err := e.runner.Authorise(ctx, sweep, sweep.RoomID, caller.session)
 	if err != nil {
 		return nil, nil, err
 	}
-	event, err := e.lookUp(ctx, a, sweep.EventID)
+	event, err := e.runner.LookUp(ctx, grant, sweep)
 	if err != nil {
 		return nil, nil, err
 	}
-	if refusal := a.permits(event.Sender, event.At); refusal != nil {
+	if refused := grant.Refuses(event.Sender, event.At); refused != nil {
 		// The requester can read their own refusals, and must not learn the sender of an event that they cannot see.
-		if a.others == nil || event.Sender == a.requester {
+		if grant.NotOthers == nil || event.Sender == sweep.Requester {
 			sweep.UserID = event.Sender
 		}
-		return nil, nil, refusal
+		return nil, nil, refused
 	}
 	sweep.UserID = event.Sender
-	return a, event, nil
+	return grant, event, nil
 }
 
 // prepareRelations indexes the parent's children, which the homeserver stops listing once it is redacted, and stores their sweep.
-func (e *Engine) prepareRelations(ctx context.Context, a *authority, sweep *store.Sweep, parent *store.Event, txn string) (store.Lease, error) {
-	complete, err := e.collectChildren(ctx, a.reader, parent)
+func (e *Engine) prepareRelations(ctx context.Context, grant *authority.Grant, sweep *store.Sweep, parent *store.Event, txn string) (store.Lease, error) {
+	complete, err := e.collectChildren(ctx, grant.Reader, parent)
 	if err != nil {
 		return store.Lease{}, err
 	}
 	if parent.Source != store.Pushed {
-		ignores, err := a.reader.Ignores(ctx, "")
+		ignores, err := grant.Reader.Ignores(ctx, "")
 		if err != nil {
 			return store.Lease{}, err
 		}
@@ -113,11 +117,11 @@ func (e *Engine) prepareRelations(ctx context.Context, a *authority, sweep *stor
 			sweep.AnchorAt = max(parent.At, 1)
 		}
 	}
-	sweep.OwnOnly = a.others != nil
+	sweep.OwnOnly = grant.NotOthers != nil
 	if txn != "" {
 		sweep.Cause = cause(sweep.Entry, sweep.Requester, sweep.RoomID, sweep.EventID, txn, sweep.RelTypes)
 	}
-	return e.create(ctx, sweep, time.Now().Add(e.config.Index.TTL).UnixMilli())
+	return e.runner.Create(ctx, sweep, time.Now().Add(e.config.Index.TTL).UnixMilli())
 }
 
 func (e *Engine) collectChildren(ctx context.Context, viewer *homeserver.Session, parent *store.Event) (complete bool, err error) {
@@ -129,7 +133,7 @@ func (e *Engine) collectChildren(ctx context.Context, viewer *homeserver.Session
 			return false, nil
 		}
 		if err == nil && len(page.Events) > 0 {
-			_, err = e.remember(ctx, page.Events...)
+			err = e.timeline.Remember(ctx, page.Events...)
 		}
 		if err != nil || page.Next == "" || page.Next == from {
 			return err == nil, err
@@ -141,11 +145,11 @@ func (e *Engine) collectChildren(ctx context.Context, viewer *homeserver.Session
 
 // forwardRedaction sends the caller's redaction and records the outcome.
 func (e *Engine) forwardRedaction(ctx context.Context, caller *Caller, sweep *store.Sweep, request homeserver.Request) ([]byte, error) {
-	sendCtx, cancel := context.WithTimeout(ctx, sendTimeout)
+	sendCtx, cancel := context.WithTimeout(ctx, dispatch.Timeout)
 	defer cancel()
 	reply, err := caller.session.Forward(sendCtx, request)
 	if upstream := homeserver.Refusal(err); upstream != nil {
-		return nil, e.refuse(ctx, sweep, refusedUpstream(upstream))
+		return nil, e.refuse(ctx, sweep, refusal.FromHomeserver(upstream))
 	}
 	if err != nil {
 		return nil, err
@@ -162,14 +166,14 @@ func (e *Engine) recordRedaction(ctx context.Context, caller *Caller, sweep *sto
 		// A delayed event has no ID yet.
 		return nil
 	}
-	made, err := sentRedaction(ctx, caller.session, sweep.RoomID, redaction)
-	if errors.Is(err, errNotSent) {
+	made, err := dispatch.ReadBack(ctx, caller.session, sweep.RoomID, redaction)
+	if errors.Is(err, dispatch.ErrNotSent) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	if _, err := e.remember(ctx, *made); err != nil {
+	if err := e.timeline.Remember(ctx, *made); err != nil {
 		return err
 	}
 	return e.store.Record(ctx, store.AuditEntry{

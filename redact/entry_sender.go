@@ -3,9 +3,11 @@ package redact
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
@@ -21,6 +23,14 @@ type SenderRequest struct {
 type SenderResult struct {
 	store.Counts
 	More bool
+
+	// unseen has a sentence on each line. A slice would keep results from being compared.
+	unseen string
+}
+
+// Unseen says which of the room's history could not be read.
+func (r SenderResult) Unseen() []string {
+	return strings.FieldsFunc(r.unseen, func(c rune) bool { return c == '\n' })
 }
 
 // RedactSender redacts a sender's newest events in a room, and waits for that.
@@ -29,63 +39,16 @@ func (e *Engine) RedactSender(ctx context.Context, caller *Caller, request Sende
 	ctx, cancel := context.WithTimeout(ctx, requestBudget)
 	defer cancel()
 	sweep := &store.Sweep{
-		Entry: entrySender, By: BySender, Scope: ScopeRoom,
+		Entry: string(rules.EntrySender), By: BySender, Scope: ScopeRoom,
 		Requester: caller.UserID(), RoomID: request.Room, UserID: request.Sender, Reason: request.Reason,
 	}
-	r := (&run{engine: e, sweep: sweep, caller: caller, limit: request.Limit}).newRoomRun(request.Room)
-	err := errors.Join(checkRoomID(request.Room), checkUserID(request.Sender))
-	if err == nil {
-		err = r.authorise(ctx)
+	if err := errors.Join(checkRoomID(request.Room), checkUserID(request.Sender)); err != nil {
+		return SenderResult{}, e.refuse(ctx, sweep, err)
 	}
+	grant, err := e.runner.Authorise(ctx, sweep, request.Room, caller.session)
 	if err != nil {
 		return SenderResult{}, e.refuse(ctx, sweep, err)
 	}
-	if r.lease, err = e.create(ctx, sweep, 0); err != nil {
-		return SenderResult{}, err
-	}
-	ctx, release := e.leases.hold(ctx, r.lease)
-	defer release()
-
-	stopped := r.sweepRoom(ctx)
-	if leaseLost(ctx, stopped) {
-		stopped = &Refusal{Code: Forbidden, left: leftInterrupted, Message: "The sweep was cancelled"}
-	}
-	counts, err := r.finishRequest(ctx, stopped)
-	switch {
-	case err != nil:
-		return SenderResult{}, err
-	case stopped != nil && counts.Redacted == 0:
-		return SenderResult{}, stopped
-	}
-	return SenderResult{Counts: counts, More: r.more || stopped != nil}, nil
-}
-
-// finishRequest ends a sweep that lasts only as long as its request, and returns its counts.
-func (r *roomRun) finishRequest(ctx context.Context, stopped error) (store.Counts, error) {
-	ctx, cancel := detached(ctx)
-	defer cancel()
-	db := r.engine.store
-	// What is left is the next call's.
-	r.remaining = 0
-	r.sweep.State = store.Done
-	if asRefusal(stopped) == nil {
-		if stopped != nil && r.report.Redacted == 0 {
-			r.sweep.State, r.sweep.Error = store.Failed, Describe(stopped)
-		}
-		stopped = nil
-	}
-	if err := r.end(ctx, stopped); err != nil {
-		return store.Counts{}, err
-	}
-	if stopped != nil {
-		r.conclude()
-	}
-	if _, err := db.Finish(ctx, r.lease, r.sweep); err != nil {
-		return store.Counts{}, err
-	}
-	finished, err := db.Sweep(ctx, r.sweep.ID)
-	if finished == nil {
-		return store.Counts{}, err
-	}
-	return finished.Total(), nil
+	answer, err := e.runner.Answer(ctx, grant, sweep, caller.session, request.Limit)
+	return SenderResult{Counts: answer.Counts, More: answer.More, unseen: strings.Join(answer.Unseen, "\n")}, err
 }

@@ -8,7 +8,26 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/redact/internal/authority"
+	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/rules"
+	"redactd/redact/internal/sweep"
 	"redactd/store"
+)
+
+// The selectors that a sweep request can name.
+const (
+	ByEvent           = "event"
+	BySender          = "sender"
+	ByAddress         = "address"
+	BySenderOrAddress = "sender_or_address"
+	ByTime            = "time"
+)
+
+// The scopes of a sweep.
+const (
+	ScopeRoom   = "room"
+	ScopeGlobal = "global"
 )
 
 // SweepRequest is a moderator's or operator's sweep.
@@ -28,13 +47,13 @@ func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRe
 	if err := e.admit(ctx, caller, sweep); err != nil {
 		return nil, e.refuse(ctx, sweep, err)
 	}
-	lease, err := e.create(ctx, sweep, 0)
+	lease, err := e.runner.Create(ctx, sweep, 0)
 	if err != nil {
 		return nil, err
 	}
-	runCtx, release := e.leases.hold(ctx, lease)
+	runCtx, release := e.runner.Hold(ctx, lease)
 	defer release()
-	if err := e.handOver(runCtx, lease, caller); err != nil {
+	if err := e.runner.HandOver(runCtx, lease, caller.session); err != nil {
 		return nil, err
 	}
 	return e.store.Sweep(ctx, sweep.ID)
@@ -42,66 +61,64 @@ func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRe
 
 func (r SweepRequest) sweep(caller *Caller) *store.Sweep {
 	return &store.Sweep{
-		Entry: entryAPI, By: r.By, Scope: cmp.Or(r.Scope, ScopeRoom), Requester: caller.UserID(),
+		Entry: string(rules.EntryAPI), By: r.By, Scope: cmp.Or(r.Scope, ScopeRoom), Requester: caller.UserID(),
 		RoomID: r.Room, EventID: r.Event, UserID: r.User, Since: r.Since, Until: r.Until, Reason: r.Reason, Quarantine: r.Quarantine,
 	}
 }
 
-// admit checks a sweep before it starts, and finds the sender where a message stands for one.
-func (e *Engine) admit(ctx context.Context, caller *Caller, sweep *store.Sweep) error {
-	if err := checkShape(sweep); err != nil {
+// admit checks a sweep before it starts, finds the sender where a message stands for one, and fixes its end.
+func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep) (err error) {
+	if err := checkShape(s); err != nil {
 		return err
 	}
-	if err := e.checkAbilities(caller, sweep); err != nil {
+	if err := e.checkAbilities(caller, s); err != nil {
 		return err
 	}
-	if sweep.By == ByEvent {
-		_, _, err := e.authoriseEvent(ctx, sweep, caller)
+	if s.By == ByEvent {
+		_, _, err := e.authoriseEvent(ctx, s, caller)
 		return err
 	}
-	if sweep.EventID != "" {
-		a, err := e.authorise(ctx, sweep, sweep.RoomID, caller)
+	var grant *authority.Grant
+	if s.RoomID != "" {
+		if grant, err = e.runner.Authorise(ctx, s, s.RoomID, caller.session); err != nil {
+			return err
+		}
+	}
+	if s.EventID != "" {
+		event, err := e.runner.LookUp(ctx, grant, s)
 		if err != nil {
 			return err
 		}
-		event, err := e.lookUp(ctx, a, sweep.EventID)
-		if err != nil {
-			return err
+		if event.Sender != s.Requester && grant.NotOthers != nil {
+			return grant.NotOthers
 		}
-		if event.Sender != sweep.Requester && a.others != nil {
-			return a.others
-		}
-		sweep.UserID = event.Sender
-	} else if sweep.Scope == ScopeRoom {
-		if _, err := e.authorise(ctx, sweep, sweep.RoomID, caller); err != nil {
-			return err
-		}
+		s.UserID = event.Sender
 	}
-	if refusal := e.policy.permitsOthers(sweep.Requester); refusal != nil && needsOthers(sweep) {
-		return refusal
+	if !e.policy.PermitsOthers(s.Requester) && sweep.NeedsOthers(s) {
+		return authority.ErrOperatorsOnly
 	}
-	if sweep.By != ByAddress {
+	if s.Until = e.runner.End(ctx, grant, s); s.By != ByAddress {
 		return nil
 	}
-	rooms, err := e.store.AddressRooms(ctx, addressOf(sweep))
+	rooms, err := e.store.AddressRooms(ctx, sweep.AddressOf(s))
 	if err == nil && len(rooms) == 0 {
-		return invalid("No address is recorded for that: only recent sends through redactd are covered, by local users who are not moderators")
+		return refusal.Invalid("No address is recorded for that: only recent sends through redactd are covered, by local users who are not moderators")
 	}
 	return err
 }
 
 func (e *Engine) checkAbilities(caller *Caller, sweep *store.Sweep) error {
 	can := e.Abilities(caller)
-	byAddress := sweep.By == ByAddress || sweep.By == BySenderOrAddress
+	byAddress := rules.Selector(sweep.By).UsesAddress()
 	switch {
 	case byAddress && !can.Operator:
-		return forbidden("Only operators may sweep by address")
+		return refusal.Forbid("Only operators may sweep by address")
 	case byAddress && !can.Addresses:
-		return invalid("Addresses are not recorded on this server; addresses.enabled turns that on")
+		return refusal.Invalid("Addresses are not recorded on this server; addresses.enabled turns that on")
 	case sweep.Quarantine && !can.Operator:
-		return forbidden("Only operators may quarantine media")
+		return refusal.Forbid("Only operators may quarantine media")
 	case sweep.Quarantine && !can.Quarantine:
-		return invalid("quarantine_media needs homeserver.admin_token")
+		return refusal.Invalid("quarantine_media needs homeserver.admin_token")
 	}
 	return nil
 }
@@ -110,27 +127,27 @@ func (e *Engine) checkAbilities(caller *Caller, sweep *store.Sweep) error {
 func checkShape(s *store.Sweep) error {
 	switch {
 	case !slices.Contains([]string{ByEvent, BySender, ByAddress, BySenderOrAddress, ByTime}, s.By):
-		return invalid("by must be event, sender, address, sender_or_address or time")
+		return refusal.Invalid("by must be event, sender, address, sender_or_address or time")
 	case s.Scope != ScopeRoom && s.Scope != ScopeGlobal:
-		return invalid("scope must be room or global")
+		return refusal.Invalid("scope must be room or global")
 	case s.Since < 0 || s.Until < 0 || s.Until != 0 && s.Until < s.Since:
-		return invalid("since and until must be milliseconds since 1970, and until must not be before since")
+		return refusal.Invalid("since and until must be milliseconds since 1970, and until must not be before since")
 	case isMistakenTime(s.Since) || isMistakenTime(s.Until):
-		return invalid("since and until are milliseconds since 1970, and this looks like seconds or a duration")
+		return refusal.Invalid("since and until are milliseconds since 1970, and this looks like seconds or a duration")
 	case s.Scope == ScopeGlobal && (s.By == ByTime || s.By == ByEvent):
-		return invalid("A sweep by %s is never global", s.By)
+		return refusal.Invalid("A sweep by %s is never global", s.By)
 	case s.RoomID == "" && (s.Scope == ScopeRoom || s.EventID != ""):
-		return invalid("room_id is required")
+		return refusal.Invalid("room_id is required")
 	case s.By == ByTime && s.Since == 0:
-		return invalid("A sweep by time needs since")
+		return refusal.Invalid("A sweep by time needs since")
 	case s.By == ByTime && (s.UserID != "" || s.EventID != ""):
-		return invalid("A sweep by time takes everyone's events; to name a sender, sweep by sender with since")
+		return refusal.Invalid("A sweep by time takes everyone's events; to name a sender, sweep by sender with since")
 	case s.By == ByEvent && s.EventID == "":
-		return invalid("A sweep by event needs event_id")
+		return refusal.Invalid("A sweep by event needs event_id")
 	case s.By != ByTime && (s.UserID == "") == (s.EventID == ""):
-		return invalid("Give either event_id or user_id")
+		return refusal.Invalid("Give either event_id or user_id")
 	case s.Scope == ScopeGlobal && s.RoomID != "" && s.EventID == "":
-		return invalid("A global sweep takes room_id only to say where event_id is")
+		return refusal.Invalid("A global sweep takes room_id only to say where event_id is")
 	}
 	var errs []error
 	if s.RoomID != "" {

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"redactd/redact/internal/refusal"
 	"redactd/store"
 )
 
@@ -51,7 +52,7 @@ func TestSweepRequestMustBeCompleteAndUnambiguous(t *testing.T) {
 				return
 			}
 			require.ErrorContains(t, err, tc.cause)
-			assert.EqualValues(t, "INVALID_TARGET", asRefusal(err).Code)
+			assert.EqualValues(t, "INVALID_TARGET", refusal.In(err).Code)
 		})
 	}
 }

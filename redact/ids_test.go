@@ -7,6 +7,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
+
+	"redactd/redact/internal/refusal"
 )
 
 func TestIDsAreOpaqueApartFromSigilAndLength(t *testing.T) {
@@ -36,7 +38,7 @@ func TestIDsAreOpaqueApartFromSigilAndLength(t *testing.T) {
 			assert.NoError(t, tc.check(text), "%q", text)
 		}
 		for _, text := range tc.bad {
-			refusal := asRefusal(tc.check(text))
+			refusal := refusal.In(tc.check(text))
 			require.NotNil(t, refusal, "%q", text)
 			assert.EqualValues(t, "INVALID_TARGET", refusal.Code)
 			assert.Contains(t, refusal.Message, tc.kind+" ID")

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"redactd/internal/facts"
+	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
@@ -15,17 +16,8 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 		return nil
 	}
 	var fresh []*store.Event
-	err := e.store.Write(ctx, func(w *store.Writer) error {
-		clock := e.clock()
-		var times []int64
-		times, w.FloorAt = clock.datePushed(events, w.FloorAt)
-		w.LastPushAt = clock.now
-		rows := make([]store.Event, len(events))
-		for i := range events {
-			rows[i] = store.Event{Event: events[i], Source: store.Pushed, Pos: w.NextPos(), At: times[i]}
-		}
-		var err error
-		if fresh, err = w.Push(ctx, rows); err != nil {
+	err := e.store.Write(ctx, func(w *store.Writer) (err error) {
+		if fresh, err = e.timeline.Push(ctx, w, events); err != nil {
 			return err
 		}
 		for _, event := range fresh {
@@ -37,7 +29,7 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 	})
 	if err == nil && len(fresh) > 0 {
 		e.metrics.Ingested.Add(float64(len(fresh)))
-		e.metrics.IngestLag.Set(age(fresh[len(fresh)-1].At).Seconds())
+		e.metrics.IngestLag.Set(time.Since(time.UnixMilli(fresh[len(fresh)-1].At)).Seconds())
 	}
 	return err
 }
@@ -47,7 +39,7 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 	if !event.IsMember() || event.SoftFailed || min(event.At, event.Timestamp) < w.FirstRunAt {
 		return nil
 	}
-	if event.Membership == facts.Invite && event.Target() == e.bot {
+	if event.Membership == facts.Invite && event.Target() == e.authority.Bot {
 		return w.Consider(ctx, store.Invite{Room: event.RoomID, Inviter: event.Sender})
 	}
 	if event.Flag != nil && event.PrevMembership == "" {
@@ -57,50 +49,20 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 			return err
 		}
 	}
-	if !isFlagged(&event.Event, e.banReasons) {
+	if !rules.IsFlagged(&event.Event, e.banReasons) {
 		return nil
 	}
-	return startBanSweep(ctx, w, &store.Sweep{
-		Entry: entryBan, By: byStay, Scope: ScopeRoom,
-		Requester: event.Sender, RoomID: event.RoomID, UserID: event.Target(), EventID: event.ID,
-		AnchorPos: event.Pos, AnchorAt: event.At, Reason: event.Reason,
-	})
+	return startBanSweep(ctx, w, &event.Event, event.Pos, event.At)
 }
 
-func startBanSweep(ctx context.Context, w *store.Writer, sweep *store.Sweep) error {
-	sweep.ID, sweep.Cause = 0, string(sweep.EventID)
+// startBanSweep does nothing if the ban already has a sweep. Its position is 0 until it is pushed.
+func startBanSweep(ctx context.Context, w *store.Writer, ban *facts.Event, pos, at int64) error {
+	sweep := &store.Sweep{
+		Entry: string(rules.EntryBan), By: string(rules.ByStay), Scope: ScopeRoom, Cause: string(ban.ID),
+		Requester: ban.Sender, RoomID: ban.RoomID, UserID: ban.Target(), EventID: ban.ID, AnchorPos: pos, AnchorAt: at, Reason: ban.Reason,
+	}
 	if err := w.Create(ctx, sweep, 0); err != nil || sweep.ID == 0 {
 		return err
 	}
 	return w.Watch(ctx, sweep, store.Forever, string(sweep.UserID), string(sweep.EventID))
-}
-
-const pingEvery = 5 * time.Second
-
-// pinger ends the homeserver's backoff after an outage, and keeps the stream's floor moving on a
-// server where no local event does, so that a remote sender cannot backdate past the last few seconds.
-type pinger struct {
-	*Engine
-	// lastAt is when the previous ping was answered, or 0 if it was not.
-	lastAt int64
-}
-
-func (p *pinger) ping(ctx context.Context) error {
-	previous := p.lastAt
-	p.lastAt = 0
-	if err := p.homeserver.Ping(ctx); err != nil {
-		return err
-	}
-	answeredAt := time.Now().UnixMilli()
-	err := p.store.Write(ctx, func(w *store.Writer) error {
-		// Nothing was waiting at the previous ping if nothing has come since, or if the stream was up to date then.
-		if w.LastPushAt < previous || w.FloorAt >= previous-3*pingEvery.Milliseconds() {
-			w.FloorAt = max(w.FloorAt, previous)
-		}
-		return nil
-	})
-	if err == nil {
-		p.lastAt = answeredAt
-	}
-	return err
 }

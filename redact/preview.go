@@ -1,14 +1,13 @@
 package redact
 
 import (
-	"cmp"
 	"context"
-	"slices"
 	"sync"
 	"time"
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/redact/internal/sweep"
 	"redactd/store"
 )
 
@@ -16,18 +15,6 @@ import (
 type Preview struct {
 	Sweep   *store.Sweep
 	Senders map[id.UserID]int
-
-	mu    sync.Mutex
-	rooms []store.Report
-}
-
-func (p *Preview) addRoom(r *roomRun) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.rooms = append(p.rooms, r.report)
-	for sender, count := range r.senders {
-		p.Senders[sender] += count
-	}
 }
 
 // PreviewSweep counts what a request would redact. It changes nothing but the index.
@@ -36,19 +23,19 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 	defer cancel()
 	defer e.previews.add(caller.UserID(), -1)
 	if e.previews.add(caller.UserID(), 1) > e.config.Limits.SweepsPerCaller {
-		return nil, errTooManySweeps
+		return nil, sweep.ErrTooMany
 	}
 	sweep := request.sweep(caller)
 	if err := e.admit(ctx, caller, sweep); err != nil {
 		return nil, err
 	}
-	preview := &Preview{Sweep: sweep, Senders: map[id.UserID]int{}}
-	if err := (&run{engine: e, sweep: sweep, caller: caller, preview: preview}).allRooms(ctx); err != nil {
+	sweep.State, sweep.CreatedAt = store.Done, time.Now().UnixMilli()
+	rooms, senders, err := e.runner.Preview(ctx, sweep, caller.session)
+	if err != nil {
 		return nil, err
 	}
-	slices.SortFunc(preview.rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
-	sweep.State, sweep.CreatedAt, sweep.Rooms = store.Done, time.Now().UnixMilli(), preview.rooms
-	return preview, nil
+	sweep.Rooms = rooms
+	return &Preview{Sweep: sweep, Senders: senders}, nil
 }
 
 // previewCounts holds how many dry runs each caller has in this process. They are not stored, so the database cannot count them.

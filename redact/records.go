@@ -2,6 +2,7 @@ package redact
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/rs/zerolog"
@@ -9,50 +10,55 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
+	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/rules"
+	"redactd/redact/internal/wait"
 	"redactd/store"
 )
 
+const roomsAtOnce = 4
+
 // refuse writes a request's refusal to the audit log, and returns err. It leaves other errors out of the log.
 func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) error {
-	refusal := asRefusal(err)
-	if refusal == nil {
+	refused := refusal.In(err)
+	if refused == nil {
 		return err
 	}
-	ctx, cancel := detached(ctx)
+	ctx, cancel := wait.Detach(ctx)
 	defer cancel()
 	// Anyone with an account can be refused, so what they can write here is bounded in rate and in size.
 	granted, takeErr := e.store.Take(ctx, store.Allowance{Requester: sweep.Requester, Purpose: "refusals", Burst: 500, PerSecond: 0.1}, 1)
 	if takeErr == nil && granted == 0 {
-		return refusal
+		return refused
 	}
 	clip := func(text string) string { return facts.Clip(text, maxIDLength) }
 	if recordErr := e.store.Record(ctx, store.AuditEntry{
 		Entry: sweep.Entry, Requester: sweep.Requester, Reason: clip(sweep.Reason),
 		RoomID: id.RoomID(clip(string(sweep.RoomID))), EventID: id.EventID(clip(string(sweep.EventID))), Sender: id.UserID(clip(string(sweep.UserID))),
-		Outcome: store.OutcomeRefused, Code: string(refusal.Code), Detail: refusal.Message,
+		Outcome: store.OutcomeRefused, Code: string(refused.Code), Detail: refused.Message,
 	}); recordErr != nil {
 		zerolog.Ctx(ctx).Error().Err(recordErr).Msg("A refusal is missing from the audit log")
 	}
-	return refusal
+	return refused
 }
 
 // moderated returns the power levels of those rooms where the caller may redact others now.
-func (e *Engine) moderated(ctx context.Context, caller *Caller, rooms []id.RoomID) (map[id.RoomID]*power, error) {
-	powers := make([]*power, len(rooms))
+func (e *Engine) moderated(ctx context.Context, caller *Caller, rooms []id.RoomID) (map[id.RoomID]rules.Power, error) {
+	powers, joined := make([]rules.Power, len(rooms)), make([]bool, len(rooms))
 	var group errgroup.Group
 	group.SetLimit(roomsAtOnce)
 	for i, room := range rooms {
 		if checkRoomID(room) == nil {
 			group.Go(func() (err error) {
-				powers[i], err = e.standing(ctx, caller.session, room)
+				powers[i], joined[i], err = e.authority.Power(ctx, caller.session, room)
 				return err
 			})
 		}
 	}
 	err := group.Wait()
-	moderated := map[id.RoomID]*power{}
+	moderated := map[id.RoomID]rules.Power{}
 	for i, p := range powers {
-		if p != nil && p.mayRedactOthers(caller.UserID()) {
+		if joined[i] && p.MayRedactOthers(caller.UserID()) {
 			moderated[rooms[i]] = p
 		}
 	}
@@ -61,7 +67,7 @@ func (e *Engine) moderated(ctx context.Context, caller *Caller, rooms []id.RoomI
 
 // audience works out what the caller may read, of one room or else of all.
 func (e *Engine) audience(ctx context.Context, caller *Caller, room id.RoomID) (store.Audience, error) {
-	audience := store.Audience{User: caller.UserID(), Everything: e.policy.isOperator(caller.UserID())}
+	audience := store.Audience{User: caller.UserID(), Everything: e.policy.IsOperator(caller.UserID())}
 	if audience.Everything {
 		return audience, nil
 	}
@@ -76,7 +82,7 @@ func (e *Engine) audience(ctx context.Context, caller *Caller, room id.RoomID) (
 		}
 	}
 	moderated, err := e.moderated(ctx, caller, rooms)
-	audience.Rooms = slices.DeleteFunc(rooms, func(room id.RoomID) bool { return moderated[room] == nil })
+	audience.Rooms = slices.Collect(maps.Keys(moderated))
 	return audience, err
 }
 
@@ -97,7 +103,7 @@ func (e *Engine) Sweep(ctx context.Context, caller *Caller, sweepID int64) (*sto
 		return nil, err
 	case sweep == nil:
 		return nil, ErrNoSweep
-	case sweep.Requester == caller.UserID() || e.policy.isOperator(caller.UserID()):
+	case sweep.Requester == caller.UserID() || e.policy.IsOperator(caller.UserID()):
 		return sweep, nil
 	case sweep.Scope == ScopeGlobal:
 		return nil, ErrNoSweep
@@ -115,13 +121,13 @@ func (e *Engine) CancelSweep(ctx context.Context, caller *Caller, sweepID int64)
 	if err != nil {
 		return nil, err
 	}
-	if e.policy.isOperator(sweep.Requester) && !e.policy.isOperator(caller.UserID()) {
-		return nil, forbidden("Only an operator may cancel an operator's sweep")
+	if e.policy.IsOperator(sweep.Requester) && !e.policy.IsOperator(caller.UserID()) {
+		return nil, refusal.Forbid("Only an operator may cancel an operator's sweep")
 	}
 	if err := e.store.Cancel(ctx, sweepID); err != nil {
 		return nil, err
 	}
-	if err := e.renewLeases(ctx); err != nil {
+	if err := e.runner.RenewLeases(ctx); err != nil {
 		return nil, err
 	}
 	return e.store.Sweep(ctx, sweepID)

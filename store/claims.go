@@ -26,6 +26,9 @@ type ClaimStatus struct {
 	ChangedAt int64
 	// Live says that the claim is pending and its run still holds a lease.
 	Live bool
+	// Failures counts the attempts whose effect is unknown. GivenUpBy is the last sweep to have stopped trying, or 0.
+	Failures  int
+	GivenUpBy int64
 }
 
 const claimIsLive = `EXISTS (SELECT FROM sweeps s WHERE s.id = c.sweep_id AND s.run = c.run AND s.lease_until > now())`
@@ -139,4 +142,20 @@ func (s *Store) Release(ctx context.Context, c *Claim, state ClaimState, spent b
 		UPDATE claims SET state = $4, generation = generation + $5::boolean::integer, changed_at = $6
 		WHERE room_id = $1 AND event_id = $2 AND run = $3 AND state = 'pending'`, c.Room, c.Event, c.Lease.Run, state, spent, now())
 	return err
+}
+
+// CountFailure records an attempt whose effect is unknown. It returns how many there have been, and when the first ended.
+func (s *Store) CountFailure(ctx context.Context, c *Claim) (failures int, since int64, err error) {
+	err = s.pool.QueryRow(ctx, `
+		UPDATE claims SET failures = failures + 1, failing_at = CASE WHEN failures = 0 THEN $3 ELSE failing_at END
+		WHERE room_id = $1 AND event_id = $2 RETURNING failures, failing_at`, c.Room, c.Event, now()).Scan(&failures, &since)
+	return failures, since, err
+}
+
+// GiveUp has a claim's sweep try no more, and reports whether the claim was still open.
+// It stays pending, as one of the attempts may yet land.
+func (s *Store) GiveUp(ctx context.Context, c *Claim) (bool, error) {
+	tag, err := s.pool.Exec(ctx, `
+		UPDATE claims SET given_up_by = sweep_id WHERE room_id = $1 AND event_id = $2 AND run = $3 AND state = 'pending'`, c.Room, c.Event, c.Lease.Run)
+	return tag.RowsAffected() == 1, err
 }

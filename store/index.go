@@ -33,32 +33,49 @@ type Event struct {
 	Pos int64
 	// At is when the event was sent, as far as that can be trusted.
 	At int64
+	// ClaimedAt is a remote event's own timestamp. It reached the homeserver between EarliestAt and LatestAt.
+	// All three are 0 for a local event, and for one that format 1 indexed.
+	ClaimedAt, EarliestAt, LatestAt int64
+	// SeenAt is when the event was first indexed. Put ignores it.
+	SeenAt int64
+	// Depth is set by MarkChecked. Put ignores it.
+	Depth int64
 }
 
 const eventColumns = `e.room_id, e.event_id, e.sender, e.type, e.state_key, e.membership, e.prev_membership, e.replaces,
-	e.rel_type, e.relates_to, e.redacts, e.soft_failed, e.redacted, e.has_text, e.vouched, e.rel_complete, e.source, e.pos, e.at`
+	e.rel_type, e.relates_to, e.redacts, e.soft_failed, e.redacted, e.has_text, e.vouched, e.rel_complete, e.source, e.pos, e.at,
+	e.claimed_at, e.earliest_at, e.latest_at, e.indexed_at, e.depth`
 
 // The conversions spare pgx a reflective path for each named type.
 func eventFields(e *Event) []any {
 	return []any{
 		(*string)(&e.RoomID), (*string)(&e.ID), (*string)(&e.Sender), &e.Type, &e.StateKey, &e.Membership, &e.PrevMembership, (*string)(&e.Replaces),
 		&e.RelType, (*string)(&e.RelatesTo), (*string)(&e.Redacts), &e.SoftFailed, &e.Redacted, &e.HasText, &e.Vouched, &e.RelComplete,
-		(*int16)(&e.Source), &e.Pos, &e.At,
+		(*int16)(&e.Source), &e.Pos, &e.At, &e.ClaimedAt, &e.EarliestAt, &e.LatestAt, &e.SeenAt, &e.Depth,
 	}
 }
 
 // Known returns those of the events that the index has.
 func (w *Writer) Known(ctx context.Context, room id.RoomID, events []facts.Event) (map[id.EventID]Event, error) {
-	ids := make([]string, len(events))
+	ids := make([]id.EventID, len(events))
 	for i := range events {
-		ids[i] = string(events[i].ID)
+		ids[i] = events[i].ID
 	}
-	rows, err := list(ctx, w.tx, eventFields, `SELECT `+eventColumns+` FROM events e WHERE room_id = $1 AND event_id = ANY($2)`, room, ids)
-	known := make(map[id.EventID]Event, len(rows))
+	return known(ctx, w.tx, room, ids)
+}
+
+// Events returns those of a room's events that the index has.
+func (s *Store) Events(ctx context.Context, room id.RoomID, ids []id.EventID) (map[id.EventID]Event, error) {
+	return known(ctx, s.pool, room, ids)
+}
+
+func known(ctx context.Context, db querier, room id.RoomID, ids []id.EventID) (map[id.EventID]Event, error) {
+	rows, err := list(ctx, db, eventFields, `SELECT `+eventColumns+` FROM events e WHERE room_id = $1 AND event_id = ANY($2)`, room, ids)
+	byID := make(map[id.EventID]Event, len(rows))
 	for _, row := range rows {
-		known[row.ID] = row
+		byID[row.ID] = row
 	}
-	return known, err
+	return byID, err
 }
 
 // Put indexes events, and returns the IDs of those about which it learnt something.
@@ -111,31 +128,42 @@ type changedRow struct {
 	watched bool
 }
 
+// keepsDates is true where a new sighting knows no better when a row's event arrived.
+const keepsDates = `(e.source = 2 OR excluded.source < e.source) AND NOT (excluded.source = 1 AND e.claimed_at = 0 AND excluded.claimed_at > 0)`
+
 func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 	return list(ctx, w.tx, func(r *changedRow) []any { return []any{(*string)(&r.room), (*string)(&r.event), &r.watched} }, `
 		INSERT INTO events AS e (indexed_at, room_id, event_id, sender, type, state_key, membership, prev_membership, replaces,
-			rel_type, relates_to, redacts, soft_failed, redacted, has_text, vouched, rel_complete, source, pos, at)
+			rel_type, relates_to, redacts, soft_failed, redacted, has_text, vouched, rel_complete, source, pos, at,
+			claimed_at, earliest_at, latest_at)
 		SELECT $1, coalesce(room_id, ''), coalesce(event_id, ''), coalesce(sender, ''), coalesce(type, ''), state_key,
 			coalesce(membership, ''), coalesce(prev_membership, ''), coalesce(replaces, ''), coalesce(rel_type, ''),
 			coalesce(relates_to, ''), coalesce(redacts, ''), soft_failed IS TRUE, redacted IS TRUE, has_text IS TRUE,
-			vouched IS TRUE, rel_complete IS TRUE, coalesce(source, 0), coalesce(pos, 0), coalesce(at, 0)
+			vouched IS TRUE, rel_complete IS TRUE, coalesce(source, 0), coalesce(pos, 0), coalesce(at, 0),
+			coalesce(claimed_at, 0), coalesce(earliest_at, 0), coalesce(latest_at, 0)
 		FROM (
 			SELECT unnest($2::text[]) AS room_id, unnest($3::text[]) AS event_id, unnest($4::text[]) AS sender, unnest($5::text[]) AS type,
 				unnest($6::text[]) AS state_key, unnest($7::text[]) AS membership, unnest($8::text[]) AS prev_membership,
 				unnest($9::text[]) AS replaces, unnest($10::text[]) AS rel_type, unnest($11::text[]) AS relates_to, unnest($12::text[]) AS redacts,
 				unnest($13::bool[]) AS soft_failed, unnest($14::bool[]) AS redacted, unnest($15::bool[]) AS has_text, unnest($16::bool[]) AS vouched,
-				unnest($17::bool[]) AS rel_complete, unnest($18::smallint[]) AS source, unnest($19::bigint[]) AS pos, unnest($20::bigint[]) AS at
+				unnest($17::bool[]) AS rel_complete, unnest($18::smallint[]) AS source, unnest($19::bigint[]) AS pos, unnest($20::bigint[]) AS at,
+				unnest($21::bigint[]) AS claimed_at, unnest($22::bigint[]) AS earliest_at, unnest($23::bigint[]) AS latest_at
 		) given
 		ON CONFLICT (room_id, event_id) DO UPDATE SET
 			pos = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.pos ELSE excluded.pos END,
-			at = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.at ELSE least(excluded.at, e.indexed_at) END,
+			at = CASE WHEN `+keepsDates+` THEN e.at ELSE least(excluded.at, e.indexed_at) END,
+			claimed_at = CASE WHEN `+keepsDates+` THEN e.claimed_at ELSE excluded.claimed_at END,
+			earliest_at = CASE WHEN `+keepsDates+` THEN e.earliest_at ELSE greatest(e.earliest_at, excluded.earliest_at) END,
+			latest_at = CASE WHEN `+keepsDates+` THEN e.latest_at ELSE least(excluded.latest_at, e.indexed_at) END,
 			source = greatest(e.source, excluded.source),
 			redacted = e.redacted OR excluded.redacted,
 			soft_failed = e.soft_failed OR excluded.soft_failed,
 			prev_membership = greatest(e.prev_membership, excluded.prev_membership),
 			replaces = greatest(e.replaces, excluded.replaces)
 		WHERE excluded.source > e.source OR excluded.redacted > e.redacted
-			OR (excluded.source = 1 AND e.source = 1 AND (excluded.pos, excluded.at) <> (e.pos, e.at))
+			OR (excluded.source = 1 AND e.source = 1
+				AND (excluded.pos, excluded.at, excluded.earliest_at, excluded.latest_at) <> (e.pos, e.at, e.earliest_at, e.latest_at))
+			OR (excluded.source = 1 AND e.claimed_at = 0 AND excluded.claimed_at > 0)
 			OR (e.prev_membership = '' AND excluded.prev_membership <> '')
 		RETURNING room_id, event_id, `+mayBeWatched,
 		now(),
@@ -158,13 +186,10 @@ func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 		column(rows, func(e *Event) int16 { return int16(e.Source) }),
 		column(rows, func(e *Event) int64 { return e.Pos }),
 		column(rows, func(e *Event) int64 { return e.At }),
+		column(rows, func(e *Event) int64 { return e.ClaimedAt }),
+		column(rows, func(e *Event) int64 { return e.EarliestAt }),
+		column(rows, func(e *Event) int64 { return e.LatestAt }),
 	)
-}
-
-// NoEarlierThan moves the time of walked events up to at, once an older neighbour has shown that they cannot be older.
-func (w *Writer) NoEarlierThan(ctx context.Context, room id.RoomID, events []id.EventID, at int64) error {
-	_, err := w.tx.Exec(ctx, `UPDATE events SET at = $3 WHERE room_id = $1 AND event_id = ANY($2) AND source < 2 AND at < $3`, room, events, at)
-	return err
 }
 
 func withoutRepeats(events []Event) []*Event {

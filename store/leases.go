@@ -58,6 +58,12 @@ func (s *Store) Finish(ctx context.Context, lease Lease, sweep *Sweep) (bool, er
 	return woken == nil || !*woken, err
 }
 
+// Explain says why a running sweep is not getting on, or with "" that it is.
+func (s *Store) Explain(ctx context.Context, lease Lease, why string) error {
+	_, err := s.pool.Exec(ctx, `UPDATE sweeps SET error = $3 WHERE id = $1 AND run = $2 AND state = 'running' AND error <> $3`, lease.Sweep, lease.Run, why)
+	return err
+}
+
 // Yield gives a lease up and leaves the sweep running. With requeue, a new job takes it up at once;
 // without, it is for the job that is returning an error.
 func (s *Store) Yield(ctx context.Context, lease Lease, requeue bool) error {

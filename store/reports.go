@@ -9,6 +9,8 @@ import (
 // Counts are a sweep's figures. Matched is what there is to redact; it leaves out Skipped, which stays by rule.
 type Counts struct {
 	Matched, Redacted, SoftFailed, Skipped, Failed, Quarantined int
+	// Uncertain events may or may not lie in the sweep's range. They stay, and are not among Matched.
+	Uncertain int
 }
 
 // Add adds other to c.
@@ -19,6 +21,7 @@ func (c *Counts) Add(other Counts) {
 	c.Skipped += other.Skipped
 	c.Failed += other.Failed
 	c.Quarantined += other.Quarantined
+	c.Uncertain += other.Uncertain
 }
 
 // Report is a sweep's progress in one room.
@@ -28,6 +31,9 @@ type Report struct {
 	Counts
 	// LeftCode and LeftReason say why something was left, for programs and for people.
 	LeftCode, LeftReason string
+	// UncertainSenders divides Uncertain by sender, and SkippedBecause divides Skipped by cause.
+	UncertainSenders map[id.UserID]int
+	SkippedBecause   map[string]int
 	// Unseen says what could not be looked at.
 	Unseen []string
 	// CeilingAt keeps a resumed sweep off events that are newer than its first look at the room.
@@ -56,10 +62,10 @@ func (s *Store) attachReports(ctx context.Context, sweeps []Sweep) error {
 	reports, err := list(ctx, s.pool, func(r *Report) []any {
 		return []any{
 			&r.sweep, &r.RoomID, &r.Matched, &r.Redacted, &r.SoftFailed, &r.Skipped, &r.Failed, &r.Quarantined,
-			&r.LeftCode, &r.LeftReason, &r.Unseen, &r.CeilingAt, &r.FloorPos, &r.Finished,
+			&r.LeftCode, &r.LeftReason, &r.Unseen, &r.CeilingAt, &r.FloorPos, &r.Finished, &r.Uncertain, &r.UncertainSenders, &r.SkippedBecause,
 		}
 	}, `SELECT sweep_id, room_id, matched, redacted, soft_failed, skipped, failed, quarantined,
-			left_code, left_reason, unseen, ceiling_at, floor_pos, finished
+			left_code, left_reason, unseen, ceiling_at, floor_pos, finished, uncertain, uncertain_senders, skipped_because
 		FROM sweep_rooms WHERE sweep_id = ANY($1) ORDER BY matched DESC, room_id`, ids)
 	for _, report := range reports {
 		byID[report.sweep].Rooms = append(byID[report.sweep].Rooms, report)
@@ -71,12 +77,15 @@ func (s *Store) attachReports(ctx context.Context, sweeps []Sweep) error {
 // figures are not taken from r: it is told Redacted instead. Matched follows from how many events remain.
 func (s *Store) SaveReport(ctx context.Context, sweep int64, r *Report, remaining int) error {
 	return s.pool.QueryRow(ctx, `
-		INSERT INTO sweep_rooms AS r (sweep_id, room_id, matched, skipped, failed, left_code, left_reason, unseen, ceiling_at, floor_pos, finished)
-		VALUES ($1, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11)
+		INSERT INTO sweep_rooms AS r (sweep_id, room_id, matched, skipped, failed, left_code, left_reason, unseen, ceiling_at, floor_pos, finished,
+			uncertain, uncertain_senders, skipped_because)
+		VALUES ($1, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
 		ON CONFLICT (sweep_id, room_id) DO UPDATE SET matched = r.redacted + $3 + $5, skipped = $4, failed = $5,
-			left_code = $6, left_reason = $7, unseen = $8, ceiling_at = $9, floor_pos = $10, finished = $11
+			left_code = $6, left_reason = $7, unseen = $8, ceiling_at = $9, floor_pos = $10, finished = $11,
+			uncertain = $12, uncertain_senders = $13, skipped_because = $14
 		RETURNING redacted`,
-		sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished).Scan(&r.Redacted)
+		sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished,
+		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause)).Scan(&r.Redacted)
 }
 
 // CountQuarantined adds one file to a room's report.

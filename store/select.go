@@ -18,6 +18,8 @@ type Selection struct {
 	Since, Until int64
 	// FromPos is the lowest position to take.
 	FromPos *int64
+	// Doubtful widens Since and Until to every remote event that may belong between them.
+	Doubtful bool
 }
 
 // Candidate is an event that the index does not know to be redacted.
@@ -35,8 +37,7 @@ func (sel Selection) conditions() *conditions {
 	c.add("e.room_id = ?", sel.Room)
 	addIfSet(c, "e.event_id = ?", sel.Event)
 	addIfSet(c, "e.relates_to <> '' AND e.relates_to = ?", sel.Parent)
-	addIfSet(c, "e.at >= ?", sel.Since)
-	addIfSet(c, "e.at <= ?", sel.Until)
+	sel.addPeriod(c)
 	addIfSet(c, "e.pos >= ?", sel.FromPos)
 	if sel.Address == (Address{}) {
 		addIfSet(c, "e.sender = ?", sel.Sender)
@@ -51,6 +52,20 @@ func (sel Selection) conditions() *conditions {
 	return c
 }
 
+func (sel Selection) addPeriod(c *conditions) {
+	if !sel.Doubtful {
+		addIfSet(c, "e.at >= ?", sel.Since)
+		addIfSet(c, "e.at <= ?", sel.Until)
+		return
+	}
+	if sel.Since != 0 {
+		c.add("(e.at >= ? OR e.latest_at > 0 AND e.latest_at >= ?)", sel.Since, sel.Since)
+	}
+	if sel.Until != 0 {
+		c.add("(e.at <= ? OR e.latest_at > 0 AND (e.claimed_at <= ? OR e.claimed_at > e.latest_at AND e.earliest_at <= ?))", sel.Until, sel.Until, sel.Until)
+	}
+}
+
 // Candidates returns up to limit of the selected events, newest first, that come after the given one in that order.
 func (s *Store) Candidates(ctx context.Context, sel Selection, after *Event, limit int) ([]Candidate, error) {
 	c := sel.conditions()
@@ -59,10 +74,12 @@ func (s *Store) Candidates(ctx context.Context, sel Selection, after *Event, lim
 	}
 	// Ties are broken outside, where the planner cannot take them for a reason to sort all of a sender's events.
 	return list(ctx, s.pool, func(c *Candidate) []any {
-		return append(eventFields(&c.Event), &c.Redactors, (*string)(&c.Claim.State), (*string)(&c.Claim.Actor), &c.Claim.Run, &c.Claim.ChangedAt, &c.Claim.Live)
+		return append(eventFields(&c.Event), &c.Redactors, (*string)(&c.Claim.State), (*string)(&c.Claim.Actor), &c.Claim.Run, &c.Claim.ChangedAt, &c.Claim.Live,
+			&c.Claim.Failures, &c.Claim.GivenUpBy)
 	}, fmt.Sprintf(`
 		SELECT %s, CASE WHEN %s THEN %s END,
-			coalesce(c.state, ''), coalesce(c.actor, ''), coalesce(c.run, 0), coalesce(c.changed_at, 0), coalesce(c.state = 'pending' AND %s, false)
+			coalesce(c.state, ''), coalesce(c.actor, ''), coalesce(c.run, 0), coalesce(c.changed_at, 0), coalesce(c.state = 'pending' AND %s, false),
+			coalesce(c.failures, 0), coalesce(c.given_up_by, 0)
 		FROM (
 			SELECT * FROM (SELECT * FROM events e %s ORDER BY e.pos DESC FETCH FIRST %[6]d ROWS WITH TIES) e
 			ORDER BY e.pos DESC, e.event_id DESC LIMIT %[6]d) e

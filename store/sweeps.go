@@ -31,7 +31,8 @@ type Sweep struct {
 	EventID      id.EventID
 	Since, Until int64
 	RelTypes     []string
-	// AnchorPos and AnchorAt place a ban. For relations, AnchorAt is how far back history must be read, if at all.
+	// AnchorPos and AnchorAt place a ban; the position is 0 if its sweep began before its push.
+	// For relations, AnchorAt is how far back history must be read, if at all.
 	AnchorPos, AnchorAt int64
 	Reason              string
 	Quarantine          bool
@@ -117,7 +118,7 @@ func (s *Store) Cancel(ctx context.Context, sweep int64) error {
 	return s.Write(ctx, func(w *Writer) error {
 		_, err := w.tx.Exec(ctx, `
 			WITH ended AS (DELETE FROM watches WHERE sweep_id = $1 RETURNING expires_at)
-			UPDATE sweeps SET state = 'cancelled', finished_at = $2
+			UPDATE sweeps SET state = 'cancelled', finished_at = $2, error = ''
 			WHERE id = $1 AND (state = 'running' OR EXISTS (SELECT FROM ended WHERE expires_at > $2))`, sweep, now())
 		return err
 	})

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/jackc/pgx/v5"
+	"maunium.net/go/mautrix/id"
 )
 
 // Stream is what is known of the homeserver's pushes as a whole.
@@ -11,9 +12,34 @@ type Stream struct {
 	FirstRunAt int64
 	// Head is the highest position given out.
 	Head int64
-	// FloorAt is a time before which nothing that is still to be pushed reached the homeserver.
+	// FloorAt is kept from format 1, where pings raised it. It proves nothing: use WitnessAt.
 	FloorAt    int64
 	LastPushAt int64
+	// LastRemotePushAt is when a remote sender's event was last pushed.
+	LastRemotePushAt int64
+	// WitnessAt is the time of the newest local event that was pushed, and NewestAt the same for any event, as it claims.
+	WitnessAt, NewestAt int64
+	// LatePushAt is when an old event was last pushed, and LateEventAt when that was made.
+	LatePushAt, LateEventAt int64
+	// Awaited is an event that the homeserver has had since AwaitedAt, and has not pushed.
+	Awaited   id.EventID
+	AwaitedAt int64
+}
+
+const streamColumns = `first_run_at, head, floor_at, last_push_at, witness_at, newest_at, late_push_at, late_event_at, awaited, awaited_at,
+	last_remote_push_at`
+
+func streamFields(s *Stream) []any {
+	return []any{
+		&s.FirstRunAt, &s.Head, &s.FloorAt, &s.LastPushAt, &s.WitnessAt, &s.NewestAt, &s.LatePushAt, &s.LateEventAt,
+		(*string)(&s.Awaited), &s.AwaitedAt, &s.LastRemotePushAt,
+	}
+}
+
+// ReadStream returns the stream without waiting for whoever is writing.
+func (s *Store) ReadStream(ctx context.Context) (stream Stream, err error) {
+	err = s.pool.QueryRow(ctx, `SELECT `+streamColumns+` FROM stream`).Scan(streamFields(&stream)...)
+	return stream, err
 }
 
 // Writer is a transaction with sole access to the index. Changes to its Stream are saved with it.
@@ -49,8 +75,8 @@ func (s *Store) Write(ctx context.Context, change func(*Writer) error) error {
 func (w *Writer) run(ctx context.Context, change func(*Writer) error) error {
 	var begin, commit pgx.Batch
 	begin.Queue(`BEGIN`)
-	begin.Queue(`SELECT first_run_at, head, floor_at, last_push_at FROM stream FOR UPDATE`).QueryRow(func(row pgx.Row) error {
-		return row.Scan(&w.FirstRunAt, &w.Head, &w.FloorAt, &w.LastPushAt)
+	begin.Queue(`SELECT ` + streamColumns + ` FROM stream FOR UPDATE`).QueryRow(func(row pgx.Row) error {
+		return row.Scan(streamFields(&w.Stream)...)
 	})
 	if err := w.tx.SendBatch(ctx, &begin).Close(); err != nil {
 		return err
@@ -69,7 +95,10 @@ func (w *Writer) run(ctx context.Context, change func(*Writer) error) error {
 		}
 	}
 	if w.Stream != before {
-		commit.Queue(`UPDATE stream SET head = $1, floor_at = $2, last_push_at = $3`, w.Head, w.FloorAt, w.LastPushAt)
+		commit.Queue(`
+			UPDATE stream SET head = $1, floor_at = $2, last_push_at = $3, witness_at = $4, newest_at = $5,
+				late_push_at = $6, late_event_at = $7, awaited = $8, awaited_at = $9, last_remote_push_at = $10`,
+			w.Head, w.FloorAt, w.LastPushAt, w.WitnessAt, w.NewestAt, w.LatePushAt, w.LateEventAt, w.Awaited, w.AwaitedAt, w.LastRemotePushAt)
 	}
 	commit.Queue(`COMMIT`)
 	return w.tx.SendBatch(ctx, &commit).Close()

@@ -69,6 +69,8 @@ type Event struct {
 
 	// Timestamp is the time that the sender's server claims.
 	Timestamp int64
+	// Age is how long before serving it the homeserver made a local event, whatever its timestamp. It is 0 if unknown.
+	Age int64
 	// Hidden says that the event is shown stripped, although it has no real redaction.
 	Hidden bool
 	// Flag is MSC4293's flag, or nil where it is absent or no boolean.
@@ -107,6 +109,9 @@ func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
 	}
 	if ts.Type == gjson.Number {
 		e.Timestamp = int64(min(max(ts.Num, 0), 1<<53))
+	}
+	if age := field(unsigned, "age"); age.Type == gjson.Number {
+		e.Age = int64(min(max(age.Num, 0), 1<<53))
 	}
 	if key.Type == gjson.String {
 		e.StateKey = new(label(key))

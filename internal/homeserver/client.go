@@ -21,7 +21,7 @@ import (
 const (
 	// callTimeout bounds a call whose context allows longer.
 	callTimeout = 90 * time.Second
-	// maxReply holds a page of 1,000 events of the largest size.
+	// maxReply bounds a reply's memory. A page that is larger is asked for again, with fewer events.
 	maxReply = 80 << 20
 )
 

@@ -84,7 +84,7 @@ func TestEachTokenGoesOnlyWhereItBelongs(t *testing.T) {
 		"Event":       {func(s *Session) error { return errorOf(s.Event(ctx, room, "$e")) }, "caller appservice admin"},
 		"Member":      {func(s *Session) error { return errorOf(s.Member(ctx, room, moderator)) }, "caller appservice admin"},
 		"JoinedRooms": {func(s *Session) error { return errorOf(s.JoinedRooms(ctx, moderator)) }, "caller appservice admin"},
-		"Redact":      {func(s *Session) error { return errorOf(s.Redact(ctx, room, "$e", "t", "")) }, "caller appservice"},
+		"Redact":      {func(s *Session) error { return errorOf(s.Redact(ctx, Redaction{Room: room, Target: "$e", Txn: "t"})) }, "caller appservice"},
 		"Relations":   {func(s *Session) error { return errorOf(s.Relations(ctx, room, "$e", "")) }, "caller appservice"},
 		"Join":        {func(s *Session) error { return s.Join(ctx, room) }, "caller appservice"},
 		"Account":     {func(s *Session) error { return errorOf(s.Account(ctx, moderator)) }, "admin"},
@@ -128,7 +128,7 @@ func TestThereIsNoAdminSessionWithoutItsToken(t *testing.T) {
 func TestAwkwardIDsStayInTheirSegments(t *testing.T) {
 	f := newFake(t, reply(200, `{"event_id":"$r"}`))
 	const user = "@a&user_id=@b:home.test"
-	_, err := f.As(user).Redact(t.Context(), "!a/../b", "$c?user_id=d#%2F", "t", "")
+	_, err := f.As(user).Redact(t.Context(), Redaction{Room: "!a/../b", Target: "$c?user_id=d#%2F", Txn: "t"})
 	require.NoError(t, err)
 	sent := f.take()[0].URL
 	assert.Equal(t, "/base/_matrix/client/v3/rooms/!a/../b/redact/$c?user_id=d#%2F/t", sent.Path)

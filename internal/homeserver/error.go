@@ -65,6 +65,10 @@ func Unavailable(err error) bool {
 	return ok && e.Status >= 400 && e.Status < 500 && e.RetryAfter == 0
 }
 
+func isTooLarge(err error) bool {
+	return errors.Is(err, mautrix.ErrResponseTooLong) || errors.Is(err, mautrix.ErrBodyReadReachedLimit)
+}
+
 func isNotFound(err error) bool {
 	e := Refusal(err)
 	return e != nil && (e.Status == http.StatusNotFound || e.Code == mautrix.MNotFound.ErrCode)

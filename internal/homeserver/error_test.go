@@ -42,7 +42,7 @@ func TestOnlyTheHomeserversOwnNoIsARefusal(t *testing.T) {
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			f := newFake(t, tc.answer)
-			_, err := f.As(moderator).Redact(t.Context(), room, "$e", "t", "")
+			_, err := f.As(moderator).Redact(t.Context(), Redaction{Room: room, Target: "$e", Txn: "t"})
 			require.Error(t, err)
 			assert.NotContains(t, err.Error(), "secret")
 			assert.NotContains(t, err.Error(), "_matrix", "errors are logged, so they hold no URL")

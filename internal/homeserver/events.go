@@ -21,13 +21,19 @@ type Page struct {
 	Start  string
 	// Next is empty at the end.
 	Next string
+	// Links is filled for a Walk that asks, where the homeserver tells.
+	Links map[id.EventID]facts.Link
 }
 
 // Walk asks for one page of a room's history.
 type Walk struct {
 	// From is empty to begin at the room's head.
-	From    string
+	From string
+	// To ends the page early.
+	To      string
 	Forward bool
+	// Links asks how the events hang together.
+	Links bool
 	// Sender narrows the page, where the homeserver honours filters.
 	Sender id.UserID
 	Limit  int
@@ -36,33 +42,69 @@ type Walk struct {
 // Messages reads one page of history. The admin session's includes soft-failed events.
 // https://spec.matrix.org/v1.16/client-server-api/#get_matrixclientv3roomsroomidmessages
 func (s *Session) Messages(ctx context.Context, room id.RoomID, walk Walk) (Page, error) {
+	return shrinking(walk.Limit, func(limit int) (Page, error) {
+		walk.Limit = limit
+		return s.messages(ctx, room, walk)
+	})
+}
+
+// shrinking asks for ever smaller pages while the reply is too large to read.
+func shrinking(limit int, read func(limit int) (Page, error)) (Page, error) {
+	for {
+		page, err := read(limit)
+		if limit <= 1 || !isTooLarge(err) {
+			return page, err
+		}
+		limit = max(limit/5, 1)
+	}
+}
+
+func (s *Session) messages(ctx context.Context, room id.RoomID, walk Walk) (Page, error) {
 	query := pageQuery(walk.From, walk.Limit)
+	if walk.To != "" {
+		query.Set("to", walk.To)
+	}
 	if walk.Forward {
 		query.Set("dir", "f")
 	}
+	filter := map[string]any{"limit": walk.Limit}
 	if walk.Sender != "" {
-		filter, err := json.Marshal(map[string]any{"senders": []id.UserID{walk.Sender}, "limit": walk.Limit})
+		filter["senders"] = []id.UserID{walk.Sender}
+	}
+	if walk.Links {
+		filter["event_format"] = "federation"
+	}
+	if len(filter) > 1 {
+		encoded, err := json.Marshal(filter)
 		if err != nil {
 			return Page{}, err
 		}
-		query.Set("filter", string(filter))
+		query.Set("filter", string(encoded))
 	}
 	c := call{name: "messages", method: http.MethodGet, query: query, path: mautrix.ClientURLPath{"v3", "rooms", room, "messages"}}
 	if s.IsAdmin() {
 		c.path = mautrix.SynapseAdminURLPath{"v1", "rooms", room, "messages"}
 	}
 	reply, err := s.do(ctx, c)
-	return readPage(c.name, reply, err, room, "end")
+	page, err := readPage(c.name, reply, err, room, "end")
+	if walk.Links && err == nil && len(page.Events) == 0 && reply.Get("chunk.0").Exists() {
+		// By the spec, events in that format have no IDs.
+		walk.Links = false
+		return s.messages(ctx, room, walk)
+	}
+	return page, err
 }
 
 // Relations reads one page of an event's direct children.
 // https://spec.matrix.org/v1.16/client-server-api/#get_matrixclientv1roomsroomidrelationseventid
 func (s *Session) Relations(ctx context.Context, room id.RoomID, parent id.EventID, from string) (Page, error) {
-	reply, err := s.do(ctx, call{
-		name: "relations", method: http.MethodGet, query: pageQuery(from, 1000),
-		path: mautrix.ClientURLPath{"v1", "rooms", room, "relations", parent},
+	return shrinking(1000, func(limit int) (Page, error) {
+		reply, err := s.do(ctx, call{
+			name: "relations", method: http.MethodGet, query: pageQuery(from, limit),
+			path: mautrix.ClientURLPath{"v1", "rooms", room, "relations", parent},
+		})
+		return readPage("relations", reply, err, room, "next_batch")
 	})
-	return readPage("relations", reply, err, room, "next_batch")
 }
 
 func pageQuery(from string, limit int) url.Values {
@@ -83,8 +125,16 @@ func readPage(name string, reply gjson.Result, err error, room id.RoomID, nextKe
 	}
 	page := Page{Start: facts.Storable(fields["start"].Str), Next: facts.Storable(fields[nextKey].Str)}
 	for _, raw := range fields["chunk"].Array() {
-		if event, ok := facts.Parse(raw, room); ok && event.RoomID == room {
-			page.Events = append(page.Events, event)
+		event, ok := facts.Parse(raw, room)
+		if !ok || event.RoomID != room {
+			continue
+		}
+		page.Events = append(page.Events, event)
+		if link, ok := facts.ParseLink(raw); ok {
+			if page.Links == nil {
+				page.Links = map[id.EventID]facts.Link{}
+			}
+			page.Links[event.ID] = link
 		}
 	}
 	return page, nil
@@ -119,14 +169,26 @@ func (s *Session) rawEvent(ctx context.Context, room id.RoomID, eventID id.Event
 	return raw, err
 }
 
+// Redaction is one to send.
+type Redaction struct {
+	Room        id.RoomID
+	Target      id.EventID
+	Txn, Reason string
+	// NameTarget repeats the target in the content. Before room version 11, Synapse fails a suspended user's redaction without that.
+	NameTarget bool
+}
+
 // Redact sends one redaction and returns its ID.
 // https://spec.matrix.org/v1.16/client-server-api/#put_matrixclientv3roomsroomidredacteventidtxnid
-func (s *Session) Redact(ctx context.Context, room id.RoomID, target id.EventID, txn, reason string) (id.EventID, error) {
+func (s *Session) Redact(ctx context.Context, r Redaction) (id.EventID, error) {
 	body := map[string]string{}
-	if reason != "" {
-		body["reason"] = reason
+	if r.Reason != "" {
+		body["reason"] = r.Reason
 	}
-	reply, err := s.do(ctx, call{name: "redact", method: http.MethodPut, body: body, path: mautrix.ClientURLPath{"v3", "rooms", room, "redact", target, txn}})
+	if r.NameTarget {
+		body["redacts"] = string(r.Target)
+	}
+	reply, err := s.do(ctx, call{name: "redact", method: http.MethodPut, body: body, path: mautrix.ClientURLPath{"v3", "rooms", r.Room, "redact", r.Target, r.Txn}})
 	if err != nil {
 		return "", err
 	}

@@ -11,6 +11,7 @@ import (
 type Metrics struct {
 	Registry   *prometheus.Registry
 	IngestLag  prometheus.Gauge
+	PushLag    prometheus.Gauge
 	Ingested   prometheus.Counter
 	QueueDepth prometheus.Gauge
 	Redactions *prometheus.CounterVec
@@ -27,6 +28,9 @@ func New() *Metrics {
 		Registry: registry,
 		IngestLag: with.NewGauge(prometheus.GaugeOpts{
 			Name: "redactd_ingest_lag_seconds", Help: "Age of the newest event of the last transaction when it was indexed.",
+		}),
+		PushLag: with.NewGauge(prometheus.GaugeOpts{
+			Name: "redactd_push_lag_seconds", Help: "How far the homeserver's pushes are known to be behind, also when none arrive.",
 		}),
 		Ingested: with.NewCounter(prometheus.CounterOpts{
 			Name: "redactd_ingested_events_total", Help: "Pushed events that were indexed, without repeats.",

@@ -1,0 +1,122 @@
+package dispatch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/homeserver"
+	"redactd/redact/internal/refusal"
+	"redactd/store"
+)
+
+const (
+	// refusalMemory is how long an event that the homeserver refused is not tried again by the same actor.
+	refusalMemory = 10 * time.Minute
+	// strangerGrace is how long another actor's unanswered redaction is given to turn up. Ours would have a different transaction ID.
+	strangerGrace = 10 * time.Second
+
+	// An event is given up after minFailures, once it has been failing for one of two spans.
+	// The short one is for the last few events, where the fault seems to be theirs. The long one sits out an outage.
+	minFailures               = 5
+	shortFailing, longFailing = 45 * time.Second, time.Hour
+	lastFew                   = 3
+)
+
+// Availability says whether an event's claim leaves it to be taken.
+type Availability int
+
+// The availabilities.
+const (
+	Free Availability = iota
+	// Failed events were refused by the homeserver, or given up.
+	Failed
+	// Busy events are in another run's hands, or may have just been redacted with no reply.
+	Busy
+	// Unsettled events may have been redacted with no reply, and Settle would decide.
+	Unsettled
+)
+
+// Availability judges an event's claim for an actor.
+func (c *Courier) Availability(event id.EventID, claim store.ClaimStatus, actor id.UserID) Availability {
+	recent := time.Since(time.UnixMilli(claim.ChangedAt)) < refusalMemory
+	switch {
+	case claim.State == store.ClaimRefused && claim.Actor == actor && (claim.Run == c.job.Lease.Run || recent):
+		return Failed
+	case claim.State != store.ClaimPending:
+		return Free
+	case claim.GivenUpBy == c.job.Lease.Sweep:
+		return Failed
+	case claim.Live && claim.Run != c.job.Lease.Run:
+		delete(c.abandoned, event)
+		return Busy
+	}
+	// An abandoned claim is taken over only after a catch-up that began once it was abandoned has found no redaction.
+	since, seen := c.abandoned[event]
+	if !seen {
+		since = time.Now()
+		c.abandoned[event] = since
+	}
+	if claim.Actor != actor && recent {
+		since = since.Add(strangerGrace)
+	}
+	switch {
+	case c.settledAt.After(since):
+		return Free
+	case time.Now().After(since):
+		return Unsettled
+	}
+	return Busy
+}
+
+// HasAbandoned reports whether a claim was seen whose redaction may yet turn up.
+func (c *Courier) HasAbandoned() bool { return len(c.abandoned) > 0 }
+
+// Settle confirms the redactions that the index shows were made although no reply said so.
+// CaughtUpAt is when the catch-up before it began, or zero if there was none.
+func (c *Courier) Settle(ctx context.Context, caughtUpAt time.Time) error {
+	if !caughtUpAt.IsZero() {
+		c.settledAt = caughtUpAt
+	}
+	if err := c.via.Claims.Settle(ctx, c.job.Room, c.job.Lease.Run); err != nil {
+		return fmt.Errorf("settle claims: %w", err)
+	}
+	return nil
+}
+
+// failure is an attempt whose effect is unknown, with how the attempts at its event have gone.
+type failure struct {
+	claimed *claimed
+	err     error
+	count   int
+	since   time.Time
+}
+
+// GiveUp stops trying those of a pass's events that keep failing, and returns how many. It must follow a Settle, which
+// shows that the homeserver is up. Left is how many events the sweep still has here, and redacted how many have gone.
+func (c *Courier) GiveUp(ctx context.Context, result Result, left, redacted int) (given int, err error) {
+	for _, f := range result.failures {
+		upstream, ok := errors.AsType[*homeserver.Error](f.err)
+		t := f.claimed.target
+		ownFault := ok && upstream.Status == 500 || redacted > 0 || t.claim != nil && t.claim.GivenUpBy != 0
+		patience := longFailing
+		if ownFault && left <= lastFew {
+			patience = shortFailing
+		}
+		if f.count < minFailures || time.Since(f.since) < patience {
+			continue
+		}
+		open, err := c.via.Claims.GiveUp(ctx, f.claimed.claim)
+		if open {
+			given++
+			err = c.recordFailure(ctx, f.claimed.actor.User, t, "given_up", fmt.Sprintf("Given up after %d attempts. %s", f.count, refusal.Describe(f.err)))
+		}
+		if err != nil {
+			return given, fmt.Errorf("give an event up: %w", err)
+		}
+	}
+	return given, nil
+}

@@ -1,0 +1,114 @@
+package dispatch
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"redactd/internal/homeserver"
+	"redactd/redact/internal/authority"
+	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/wait"
+	"redactd/store"
+)
+
+// lastCall is how long before its deadline a pass stops claiming, so that its last redaction has the time to go alone.
+const lastCall = time.Second
+
+// queue hands out one pass's targets, each claimed and paid for.
+type queue struct {
+	job       Job
+	claims    Claims
+	allowance *allowance
+	depth     prometheus.Gauge
+	// grace is the pass's. A claim whose reply was cut off would look like a redaction that may have been sent.
+	grace   context.Context //nolint:containedctx // It lives for one call of Send.
+	targets []Target
+	begun   bool
+	// ranOut says that the queue has no more to give, for want of targets, allowance or time. What it gave may still be sent.
+	ranOut bool
+}
+
+// claimed is a target that this run holds.
+type claimed struct {
+	target Target
+	actor  *homeserver.Session
+	claim  *store.Claim
+	sent   bool
+}
+
+func (d *Dispatcher) newQueue(grace context.Context, job Job, targets []Target) *queue {
+	d.Metrics.QueueDepth.Add(float64(len(targets)))
+	return &queue{
+		job: job, claims: d.Claims, depth: d.Metrics.QueueDepth, grace: grace, targets: targets,
+		allowance: &allowance{buckets: d.Allowances, limits: d.Limits, requester: job.Requester, held: map[bool]int{}},
+	}
+}
+
+// claimNext skips the targets that have changed since the survey. At the end it finds none, with the reason if any are left.
+func (q *queue) claimNext(ctx context.Context, grant *authority.Grant) (_ *claimed, found bool, err error) {
+	for len(q.targets) > 0 {
+		if q.begun && wait.EndsWithin(ctx, lastCall) {
+			q.ranOut = true
+			return nil, false, context.DeadlineExceeded
+		}
+		t := q.targets[0]
+		if err := q.allowance.reserve(ctx, t.sender, len(q.targets)); err != nil {
+			_, q.ranOut = errors.AsType[*refusal.RateLimited](err)
+			return nil, false, err
+		}
+		c, taken, err := q.claim(ctx, grant, t)
+		if err != nil {
+			return nil, false, err
+		}
+		q.targets = q.targets[1:]
+		if taken {
+			q.begun = true
+			q.allowance.spend(t.sender, 1)
+			return c, true, nil
+		}
+		q.depth.Dec()
+	}
+	q.ranOut = true
+	return nil, false, nil
+}
+
+func (q *queue) claim(ctx context.Context, grant *authority.Grant, t Target) (_ *claimed, taken bool, err error) {
+	actor, found, err := grant.ActorFor(ctx, t.sender)
+	if !found {
+		return nil, false, err
+	}
+	if ctx.Err() != nil {
+		return nil, false, context.Cause(ctx)
+	}
+	claim := &store.Claim{Lease: q.job.Lease, Room: q.job.Room, Event: t.ID, Actor: actor.User}
+	var seen store.ClaimStatus
+	if t.claim != nil {
+		seen = *t.claim
+	}
+	taken, err = q.claims.Claim(q.grace, claim, seen, t.redactors)
+	return &claimed{target: t, actor: actor, claim: claim}, taken, err
+}
+
+// done takes back what claimNext gave, if anything. An event that was not sent is freed, unless an earlier attempt may yet land.
+func (q *queue) done(c *claimed) error {
+	if c == nil {
+		return nil
+	}
+	q.depth.Dec()
+	if c.sent {
+		return nil
+	}
+	q.allowance.spend(c.target.sender, -1)
+	if c.target.attempts() > 0 {
+		return nil
+	}
+	return q.claims.Release(q.grace, c.claim, store.ClaimFree, false)
+}
+
+func (q *queue) close(ctx context.Context) {
+	q.depth.Sub(float64(len(q.targets)))
+	q.allowance.refund(ctx)
+}

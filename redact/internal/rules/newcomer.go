@@ -1,0 +1,33 @@
+package rules
+
+import (
+	"slices"
+
+	"redactd/internal/facts"
+)
+
+// FirstMembership returns the very first of a user's member events, if it is among them.
+func FirstMembership(members []Row) (Row, bool) {
+	isFirst := func(m Row) bool { return m.Replaces == "" && m.PrevMembership == "" }
+	i := slices.IndexFunc(members, isFirst)
+	// A homeserver that does not say what an event replaced leaves the first in doubt.
+	if i < 0 || slices.ContainsFunc(members[i+1:], isFirst) {
+		return Row{}, false
+	}
+	return members[i], true
+}
+
+// FirstJoin returns a user's first join ever, if no member event is missing up to it.
+func FirstJoin(members []Row) (Row, bool) {
+	current, found := FirstMembership(members)
+	for steps := 0; found && steps < len(members); steps++ {
+		if current.Membership == facts.Join {
+			return current, true
+		}
+		i := slices.IndexFunc(members, func(m Row) bool { return m.Replaces == current.ID })
+		if found = i >= 0; found {
+			current = members[i]
+		}
+	}
+	return Row{}, false
+}

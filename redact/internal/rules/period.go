@@ -1,0 +1,84 @@
+package rules
+
+// clockSkew is how far ahead, in milliseconds, an honest server's clock is taken to be at most.
+const clockSkew = 60_000
+
+// Dates is what is known of when an event was sent.
+type Dates struct {
+	// At is a local event's own time, which is trusted. For a remote event it is only an estimate.
+	At    int64
+	Local bool
+	// Claimed is a remote event's own timestamp, or 0 if that was not kept.
+	Claimed int64
+	// Earliest is a time that the event provably reached the homeserver after, and Proven one that it was sent before.
+	Earliest, Proven int64
+	// Latest is Proven, or earlier by the order of history, which a fork in the room can upset.
+	Latest int64
+}
+
+// Period is a sweep's range of time.
+type Period struct {
+	Since, Until int64
+	// Open says that no one asked for Until: it only keeps the sweep off what is newer than itself.
+	Open bool
+	// Named says that the requester chose the sender.
+	Named      bool
+	AcceptedAt int64
+}
+
+// Placement is where an event lies with regard to a Period.
+type Placement int
+
+// The placements. An uncertain event stays, and is reported.
+const (
+	Outside Placement = iota
+	Uncertain
+	Inside
+)
+
+// Place believes a remote event's date unless there is proof against it, and when in doubt keeps the event.
+// Newcomer says that the sender first joined within the period, so that nothing of theirs is older.
+func (p Period) Place(d Dates, newcomer bool) Placement {
+	if d.Local || d.Claimed == 0 {
+		switch {
+		case d.At < p.Since || d.At > p.Until:
+			return Outside
+		case d.Local || p.Named && p.Since == 0:
+			return Inside
+		}
+		return Uncertain
+	}
+	earliest := min(d.Earliest, d.Proven)
+	// A sweep of all that someone has sent needs no dates to choose by.
+	whole := p.Named && p.Open && p.Since == 0
+	mayBeWithin := earliest <= p.Until && d.Latest >= p.Since
+	within := mayBeWithin && d.Latest <= p.Until && (earliest >= p.Since || newcomer)
+
+	switch sent := min(d.Claimed, d.Proven); {
+	case d.Proven < p.Since:
+		return Outside
+	case IsFalseDate(d.Claimed, d.Proven):
+		// Only the arrival is left to go by.
+		return decide(within || whole && mayBeWithin, mayBeWithin)
+	case sent > p.Until:
+		doubt := mayBeWithin && d.Latest <= p.Until
+		return decide(doubt && whole, doubt)
+	case sent < p.Since:
+		return decide(within && (p.Named || newcomer), mayBeWithin)
+	}
+	arrivedLater := earliest > p.Until && !p.Open || d.Latest > p.AcceptedAt && !p.Named
+	return decide(!arrivedLater && d.Latest >= p.Since, true)
+}
+
+func decide(proven, possible bool) Placement {
+	switch {
+	case proven:
+		return Inside
+	case possible:
+		return Uncertain
+	}
+	return Outside
+}
+
+// IsFalseDate reports whether an event claims a time that no honest clock would have shown before it was seen.
+func IsFalseDate(claimed, seen int64) bool { return claimed > seen+clockSkew }

@@ -1,0 +1,84 @@
+package sweep
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/homeserver"
+	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/rules"
+	"redactd/store"
+)
+
+const roomsAtOnce = 4
+
+// run is one attempt, by one process, to take a sweep to its end. No one changes it.
+type run struct {
+	sweep *store.Sweep
+	lease store.Lease
+	// caller is set while a request waits for the run.
+	caller *homeserver.Session
+	// limit caps the redactions of the whole sweep, if it is above zero.
+	limit int
+	// dry has the run count, and change nothing but the index.
+	dry bool
+}
+
+// ending is how a run left a room that belongs in the report.
+type ending struct {
+	report store.Report
+	// senders divides a dry run's events.
+	senders map[id.UserID]int
+	// refused is nil if the work went on to its end.
+	refused *refusal.Refusal
+	// passedOver marks a room that a sweep of all rooms had no authority in.
+	passedOver bool
+}
+
+func entryOf(sweep *store.Sweep) rules.Entry       { return rules.Entry(sweep.Entry) }
+func selectorOf(sweep *store.Sweep) rules.Selector { return rules.Selector(sweep.By) }
+func isGlobal(sweep *store.Sweep) bool             { return rules.Scope(sweep.Scope) == rules.Everywhere }
+
+// allRooms works through a sweep's rooms. A failure in one does not keep the others waiting.
+func (r *Runner) allRooms(ctx context.Context, this run) ([]ending, error) {
+	rooms, err := r.rooms(ctx, this)
+	if err != nil {
+		return nil, err
+	}
+	var (
+		group   errgroup.Group
+		mu      sync.Mutex
+		endings []ending
+	)
+	group.SetLimit(roomsAtOnce)
+	for room, likely := range rooms {
+		group.Go(func() error {
+			work := r.newRoomWork(this, room)
+			defer work.view.close()
+			ended, listed, err := work.run(ctx, likely)
+			mu.Lock()
+			defer mu.Unlock()
+			if listed {
+				endings = append(endings, ended)
+			}
+			return err
+		})
+	}
+	err = group.Wait()
+	return endings, err
+}
+
+// conclude returns a sweep's final state and error: it has failed if every room stopped it.
+func conclude(sweep *store.Sweep, endings []ending) (store.State, string) {
+	endings = slices.DeleteFunc(slices.Clone(endings), func(e ending) bool { return e.passedOver })
+	// A watch that ends takes nothing away from a sweep that had finished.
+	hadFinished := slices.ContainsFunc(sweep.Rooms, func(report store.Report) bool { return report.Finished })
+	if len(endings) == 0 || hadFinished || slices.ContainsFunc(endings, func(e ending) bool { return e.refused == nil }) {
+		return store.Done, ""
+	}
+	return store.Failed, endings[0].refused.Message
+}

@@ -1,0 +1,28 @@
+package sweep
+
+import "redactd/redact/internal/timeline"
+
+// What a report says where a sweep could not see everything.
+const (
+	unseenSoftFailed = "Soft-failed events from before redactd was installed can be seen only with homeserver.admin_token."
+	unseenHidden     = "The room hides the history from before one joined, so older events may have been missed."
+	unseenIgnored    = "History was read as someone who ignores a sender, so that sender's events from before redactd was installed may have been missed."
+	unseenNoViewer   = "No one who redactd can act for is in the room, so only its index was searched."
+	unseenSpared     = "The sender is a moderator here, so their events were spared. A sweep that names this room takes them."
+	unseenMedia      = "The homeserver refused to quarantine some media; the audit log has its answers."
+	unseenUnread     = "Older history was not read to its end."
+	unseenGap        = "The homeserver's copy of the room has a gap that it could not fill, so events may have been missed. A later sweep looks again."
+	unseenUnanswered = "Another server did not answer, so older history could not be read. A later sweep looks again."
+	unseenBehind     = "The homeserver is behind with its pushes, so recent soft-failed events, and rooms that the sender has just joined, may have been missed."
+)
+
+var blindNotes = map[timeline.Blindness]string{
+	timeline.Gap:        unseenGap,
+	timeline.Unanswered: unseenUnanswered,
+	timeline.Unread:     unseenUnread,
+}
+
+// isLookedAtAgain reports whether a new run finds out for itself if a note still holds.
+func isLookedAtAgain(note string, finished bool) bool {
+	return note == unseenBehind || !finished && (note == unseenGap || note == unseenUnanswered || note == unseenUnread)
+}

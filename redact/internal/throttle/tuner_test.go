@@ -1,0 +1,193 @@
+package throttle
+
+import (
+	"math/rand/v2"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+)
+
+var twelve = Settings{MaxInFlight: 12}
+
+// noisy varies a homeserver's latency by up to 30% either way.
+func noisy(seed uint64, answer func(int) (time.Duration, bool)) func(int) (time.Duration, bool) {
+	random := rand.New(rand.NewPCG(seed, 0))
+	return func(inFlight int) (time.Duration, bool) {
+		took, ok := answer(inFlight)
+		return time.Duration(float64(took) * (0.7 + 0.6*random.Float64())), ok
+	}
+}
+
+func TestTunerOverlapsWhereTheHomeserverGains(t *testing.T) {
+	for seed := range uint64(5) {
+		synctest.Test(t, func(t *testing.T) {
+			_, took := simulate(t, twelve, noisy(seed, gains)).run(500)
+			assert.Less(t, took, 500*alone/2, "seed %d: not twice as fast as one by one", seed)
+		})
+	}
+}
+
+func TestTunerGoesOneByOneWhereTheHomeserverLoses(t *testing.T) {
+	for seed := range uint64(5) {
+		synctest.Test(t, func(t *testing.T) {
+			requests, took := simulate(t, twelve, noisy(seed, loses)).run(3000)
+			overlapped := 0
+			for _, request := range requests {
+				if request.inFlight > 1 {
+					overlapped++
+				}
+			}
+			assert.Less(t, overlapped, 3000/5, "seed %d", seed)
+			assert.Less(t, took, 3000*alone*11/10, "seed %d: over a tenth slower than one by one", seed)
+		})
+	}
+}
+
+// gainsInPairs is a homeserver that has work for a second request to overlap, and none for a third.
+func gainsInPairs(inFlight int) (time.Duration, bool) {
+	if inFlight == 2 {
+		return alone * 7 / 5, true
+	}
+	return loses(inFlight)
+}
+
+func TestTunerIsNotMisledByTimesFromWhenTheHomeserverWasSlow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, func(inFlight int) (time.Duration, bool) {
+			took, _ := gainsInPairs(inFlight)
+			return 3 * took, true
+		})
+		s.run(300)
+		s.answer = gainsInPairs
+		_, took := s.run(1000)
+		assert.Less(t, took, 1000*alone*85/100)
+	})
+}
+
+func TestTunerGoesInPairsWhereOnlyASecondRequestGains(t *testing.T) {
+	for seed := range uint64(5) {
+		synctest.Test(t, func(t *testing.T) {
+			_, took := simulate(t, twelve, noisy(seed, gainsInPairs)).run(1000)
+			assert.Less(t, took, 1000*alone*85/100, "seed %d", seed)
+		})
+	}
+}
+
+func TestTunerDropsASecondRequestThatLosesWhereTwoAreAllThatIsAllowed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, took := simulate(t, Settings{MaxInFlight: 2}, loses).run(1000)
+		assert.Less(t, took, 1000*alone*105/100)
+	})
+}
+
+// pausing is gains, but for a window's worth of requests after the first few, which the homeserver sits on.
+func pausing(after int, pause time.Duration) func(int) (time.Duration, bool) {
+	var seen int
+	return func(inFlight int) (time.Duration, bool) {
+		took, _ := gains(inFlight)
+		if seen++; seen > after && seen <= after+roomWindow {
+			took += pause
+		}
+		return took, true
+	}
+}
+
+func TestPauseOfTheHomeserverCostsLittleMoreThanItsLength(t *testing.T) {
+	for _, after := range []int{serialSamples, 20, 200} {
+		for _, pause := range []time.Duration{time.Second, 3 * time.Second, 20 * time.Second} {
+			synctest.Test(t, func(t *testing.T) {
+				_, usual := simulate(t, twelve, gains).run(1000)
+				_, took := simulate(t, twelve, pausing(after, pause)).run(1000)
+				assert.Less(t, took-pause, usual*11/10, "a pause of %s after %d requests", pause, after)
+			})
+		}
+	}
+}
+
+func TestTunerTriesTheWholeWindowAgainOnAnotherDay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, loses)
+		s.run(3000)
+		time.Sleep(24 * time.Hour)
+		s.answer = gains
+		_, took := s.run(200)
+		assert.Less(t, took, 200*alone/2)
+	})
+}
+
+func TestOneFailureHalvesWhatARoomUsesWhateverTheSetting(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, Settings{MaxInFlight: 64}, gains)
+		s.run(500)
+		s.answer = func(int) (time.Duration, bool) { return alone, false }
+		s.run(1)
+		s.answer = gains
+		requests, _ := s.run(roomWindow)
+		assert.Equal(t, roomWindow/2, widest(requests))
+	})
+}
+
+func TestTunerNoticesWhenOverlapBeginsToPay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, loses)
+		s.run(200)
+		s.answer = gains
+		s.run(5000)
+		_, took := s.run(500)
+		assert.Less(t, took, 500*alone/2)
+	})
+}
+
+func TestTunerBacksOffFromFailuresAndRecovers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, gains)
+		s.run(500)
+		s.answer = func(int) (time.Duration, bool) { return alone, false }
+		requests, _ := s.run(100)
+		assert.Equal(t, 1, widest(requests[80:]))
+
+		s.answer = gains
+		requests, _ = s.run(1000, 1000)
+		assert.Less(t, widest(requests[:10]), roomWindow, "it must grow back by steps")
+		assert.Equal(t, 12, widest(requests[1500:]))
+	})
+}
+
+func TestTunerStaysNearWhatAStrainedHomeserverCanTake(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const capacity = 4
+		s := simulate(t, twelve, func(inFlight int) (time.Duration, bool) {
+			took, _ := gains(inFlight)
+			return took, inFlight <= capacity
+		})
+		requests, _ := s.run(1000)
+		assert.Less(t, widest(requests[500:]), 2*capacity)
+	})
+}
+
+func TestTunerBacksOffWhenRepliesSlowDown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, gains)
+		s.run(500)
+		s.answer = func(inFlight int) (time.Duration, bool) {
+			took, _ := gains(inFlight)
+			return 20 * took, true
+		}
+		requests, _ := s.run(36)
+		assert.Less(t, widest(requests[24:]), roomWindow)
+	})
+}
+
+func TestRefusalsDoNotShrinkTheWindow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := simulate(t, twelve, gains)
+		s.run(500)
+		for range 100 {
+			s.window.Measure()(false, false)
+		}
+		requests, _ := s.run(roomWindow + 1)
+		assert.Equal(t, roomWindow, widest(requests))
+	})
+}
