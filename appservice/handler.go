@@ -2,26 +2,34 @@
 package appservice
 
 import (
-	"bytes"
 	"context"
 	"crypto/subtle"
 	"errors"
+	"io"
 	"net/http"
 	"strings"
 	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/rs/zerolog"
+	"github.com/tidwall/gjson"
 	"go.mau.fi/util/exhttp"
 	"maunium.net/go/mautrix"
 
+	"redactd/appservice/internal/transaction"
 	"redactd/internal/facts"
 )
 
 const (
-	// maxTransaction is more than twice what 100 events of the largest size take.
-	maxTransaction = 16 << 20
-	ingestTimeout  = 30 * time.Second
+	// maxTransaction only ends a body that never would: a homeserver repeats a refused transaction for ever, and
+	// pushes nothing after it. 100 events, each with two copies of the content that it replaced and a redaction,
+	// make 25 MiB. But Synapse bounds a remote invite only by the largest request that it takes, 50 MiB by
+	// default, and 100 of those make 5 GiB.
+	maxTransaction = 64 << 30
+	// maxBatch is the most events in one call of Ingest: all of a transaction from Synapse.
+	maxBatch = 100
+	// ingestTimeout is for each batch, so that neither a slow upload nor a long transaction uses it up.
+	ingestTimeout = 30 * time.Second
 )
 
 // Ingester takes pushed events, and returns once they are safely stored.
@@ -35,7 +43,7 @@ func NewHandler(homeserverToken string, ingester Ingester) http.Handler {
 	router := chi.NewRouter()
 	router.Use(requireToken(homeserverToken))
 	router.Put("/v1/transactions/{txn}", func(w http.ResponseWriter, r *http.Request) {
-		if failure := transaction(w, r, ingester); failure != nil {
+		if failure := receive(r.Context(), http.MaxBytesReader(w, r.Body, maxTransaction), ingester); failure != nil {
 			failure.Write(w)
 			return
 		}
@@ -74,49 +82,49 @@ func requireToken(want string) func(http.Handler) http.Handler {
 	}
 }
 
-// transaction ignores the transaction's ID, which can repeat with other contents. Events are deduplicated by their own.
-func transaction(w http.ResponseWriter, r *http.Request, ingester Ingester) *mautrix.RespError {
-	log := zerolog.Ctx(r.Context())
-	data := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), maxTransaction)+bytes.MinRead))
-	_, err := data.ReadFrom(http.MaxBytesReader(w, r.Body, maxTransaction))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		log.Error().Msg("A transaction over 16 MiB was refused")
-		return new(mautrix.MTooLarge.WithMessage("The transaction is larger than 16 MiB"))
-	}
-	var events []facts.Event
+// receive ignores the transaction's ID, which can repeat with other contents. Events are deduplicated by their
+// own, so it does no harm that the first batches of a transaction that fails are stored.
+func receive(ctx context.Context, body io.Reader, ingester Ingester) *mautrix.RespError {
+	log := zerolog.Ctx(ctx)
+	var batch []facts.Event
 	var dropped int
-	if err == nil {
-		events, dropped, err = parseTransaction(data.Bytes())
+	var storeErr error
+	flush := func() error {
+		ctx, cancel := context.WithTimeout(ctx, ingestTimeout)
+		defer cancel()
+		storeErr, batch = ingester.Ingest(ctx, batch), nil
+		return storeErr
 	}
-	if err != nil {
-		return new(mautrix.MNotJSON.WithMessage("The transaction cannot be read: %v", err))
+	err := transaction.Read(body, func(raw gjson.Result) error {
+		event, usable := facts.Parse(raw, "")
+		if !usable {
+			dropped++
+			return nil
+		}
+		if len(batch) == maxBatch {
+			if err := flush(); err != nil {
+				return err
+			}
+		}
+		batch = append(batch, event)
+		return nil
+	})
+	if err == nil {
+		err = flush()
 	}
 	if dropped > 0 {
 		log.Warn().Int("count", dropped).Msg("Events with no usable ID, room or sender were left out")
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), ingestTimeout)
-	defer cancel()
-	if err := ingester.Ingest(ctx, events); err != nil {
+	switch _, tooLarge := errors.AsType[*http.MaxBytesError](err); {
+	case storeErr != nil:
 		log.Error().Err(err).Msg("A transaction was not stored; the homeserver will send it again")
 		return new(mautrix.MUnknown.WithMessage("The transaction could not be stored").WithStatus(http.StatusServiceUnavailable))
+	case tooLarge:
+		log.Error().Msg("A transaction was refused for its size")
+		return new(mautrix.MTooLarge.WithMessage("The transaction is larger than %d GiB", maxTransaction>>30))
+	case err != nil:
+		log.Warn().Err(err).Msg("A transaction could not be read")
+		return new(mautrix.MNotJSON.WithMessage("The transaction cannot be read: %v", err))
 	}
 	return nil
-}
-
-// parseTransaction reads each event by itself, so that an odd one holds up no other.
-func parseTransaction(data []byte) (events []facts.Event, dropped int, err error) {
-	body, err := facts.Object(data, facts.EventNesting)
-	if err != nil {
-		return nil, 0, err
-	}
-	list := body.Get("events").Array()
-	events = make([]facts.Event, 0, len(list))
-	for _, raw := range list {
-		if event, ok := facts.Parse(raw, ""); ok {
-			events = append(events, event)
-		} else {
-			dropped++
-		}
-	}
-	return events, dropped, nil
 }

@@ -5,10 +5,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -19,14 +23,16 @@ import (
 )
 
 type ingester struct {
-	events []id.EventID
-	err    error
+	events  []id.EventID
+	batches []int
+	err     error
 }
 
 func (i *ingester) Ingest(_ context.Context, events []facts.Event) error {
 	for _, event := range events {
 		i.events = append(i.events, event.ID)
 	}
+	i.batches = append(i.batches, len(events))
 	return i.err
 }
 
@@ -83,7 +89,9 @@ func TestTransactionIsAcknowledgedOnlyOnceStored(t *testing.T) {
 		{"100 events of the largest size", transactionOf(strings.Repeat(largest+",", 99) + largest), nil, 200, "", 100},
 		{"a database failure", transactionOf(pushed("$a", "{}")), errors.New("down"), 503, "M_UNKNOWN", 1},
 		{"cut short", `{"events":[` + pushed("$a", "{}"), nil, 400, "M_NOT_JSON", 0},
-		{"over 16 MiB", strings.Repeat(" ", 16<<20) + "{}", nil, 413, "M_TOO_LARGE", 0},
+		{"a huge event among good ones", transactionOf(largest, pushed("$b", `"`+strings.Repeat("x", 17<<20)+`"`), largest), nil, 200, "", 3},
+		{"an event nested a million deep", transactionOf(pushed("$a", strings.Repeat("[", 1<<20)+strings.Repeat("]", 1<<20)), largest), nil, 200, "", 2},
+		{"a database failure in the first batch", transactionOf(slices.Repeat([]string{pushed("$a", "{}")}, 250)...), errors.New("down"), 503, "M_UNKNOWN", 100},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			i := ingester{err: tc.failure}
@@ -93,6 +101,54 @@ func TestTransactionIsAcknowledgedOnlyOnceStored(t *testing.T) {
 			assert.Len(t, i.events, tc.stored)
 		})
 	}
+}
+
+func TestEventsAreIngestedInOrderAndAHundredAtATime(t *testing.T) {
+	for count, batches := range map[int][]int{1: {1}, 100: {100}, 101: {100, 1}, 300: {100, 100, 100}} {
+		var events []string
+		var want []id.EventID
+		for n := range count {
+			want = append(want, id.EventID(fmt.Sprint("$", n)))
+			events = append(events, pushed(want[n].String(), "{}"))
+		}
+		var i ingester
+		status, _ := i.serve(http.MethodPut, "/v1/transactions/1", "Bearer secret", transactionOf(events...))
+		assert.Equal(t, 200, status)
+		assert.Equal(t, batches, i.batches)
+		assert.Equal(t, want, i.events)
+	}
+}
+
+// timedIngester fails as a database does when its caller's time has run out.
+type timedIngester struct{ ingester }
+
+func (i *timedIngester) Ingest(ctx context.Context, events []facts.Event) error {
+	return errors.Join(ctx.Err(), i.ingester.Ingest(ctx, events))
+}
+
+func TestSlowBodyUsesUpNoTimeOfTheDatabase(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		body, homeserver := io.Pipe()
+		go func() {
+			for part := range strings.SplitAfterSeq(transactionOf(slices.Repeat([]string{pushed("$a", "{}")}, 250)...), ",") {
+				time.Sleep(ingestTimeout)
+				_, _ = io.WriteString(homeserver, part)
+			}
+			_ = homeserver.Close()
+		}()
+		var i timedIngester
+		assert.Nil(t, receive(t.Context(), body, &i))
+		assert.Len(t, i.events, 250)
+		_ = body.Close()
+	})
+}
+
+func TestBodyPastTheLimitIsRefusedAsTooLarge(t *testing.T) {
+	body := http.MaxBytesReader(nil, io.NopCloser(strings.NewReader(transactionOf(pushed("$a", "{}")))), 20)
+	failure := receive(t.Context(), body, new(ingester))
+	require.NotNil(t, failure)
+	assert.Equal(t, 413, failure.StatusCode)
+	assert.Contains(t, failure.Err, "64 GiB")
 }
 
 func TestRepeatedTransactionIDIsStillRead(t *testing.T) {
@@ -119,17 +175,17 @@ func FuzzTransaction(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, odd string) {
-		if _, _, err := parseTransaction([]byte(odd)); err == nil && len(odd) < 10000 {
-			require.True(t, json.Valid([]byte(odd)), "what is not JSON was read as a transaction")
+		if failure := receive(t.Context(), strings.NewReader(odd), new(ingester)); failure != nil {
+			require.False(t, json.Valid([]byte(odd)) && gjson.Parse(odd).IsObject(), "an object was refused: %v", failure)
 		}
 		if !json.Valid([]byte(odd)) {
 			return
 		}
-		events, dropped, err := parseTransaction([]byte(transactionOf(pushed("$first", odd), odd, pushed("$last", "{}"))))
-		require.NoError(t, err, "an odd event held up the others")
-		require.Equal(t, 3, len(events)+dropped)
-		require.LessOrEqual(t, dropped, 1)
-		require.EqualValues(t, "$first", events[0].ID)
-		require.EqualValues(t, "$last", events[len(events)-1].ID)
+		var i ingester
+		body := transactionOf(pushed("$first", odd), odd, pushed("$last", "{}"))
+		require.Nil(t, receive(t.Context(), strings.NewReader(body), &i), "an odd event held up the others")
+		require.Contains(t, []int{2, 3}, len(i.events))
+		require.EqualValues(t, "$first", i.events[0])
+		require.EqualValues(t, "$last", i.events[len(i.events)-1])
 	})
 }

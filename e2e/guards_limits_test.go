@@ -64,16 +64,6 @@ func TestBodiesAreTakenUpToEachLimitAndRefusedByNamePastIt(t *testing.T) {
 	s.requireRedactedOnce(spam...)
 }
 
-func TestTransactionIsTakenUpTo16MiB(t *testing.T) {
-	s := emptyScene(t).install()
-	homeserver := s.redactd.Client(s.redactd.HSToken)
-	const path = "/_matrix/app/v1/transactions/1"
-
-	requireLimit(t, homeserver.Do(http.MethodPut, path, padded(16<<20+1)), http.StatusRequestEntityTooLarge, "M_TOO_LARGE", "16 MiB")
-	requireLimit(t, homeserver.Do(http.MethodPut, path, nested(1<<20)), http.StatusBadRequest, "M_NOT_JSON", "nest")
-	homeserver.Must(http.MethodPut, path, padded(16<<20))
-}
-
 func TestSlowAndOversizedRequestsAreCutOffAndHoldUpNoOneElse(t *testing.T) {
 	s := emptyScene(t).install()
 	begin := func(request string) (answer func() string) {

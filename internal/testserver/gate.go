@@ -35,9 +35,13 @@ type Gate struct {
 	replicas          []*Redactd
 	turn              int
 	arrived           []Event
+	answered          []Transaction
 	queue             []json.RawMessage // behind a fan-out: not yet acknowledged by redactd
 	lastFailure       error
 }
+
+// Transaction is one that a homeserver of the test's own sent, and the status that it got.
+type Transaction struct{ Events, Bytes, Status int }
 
 func newGate(s *Stack) *Gate {
 	return &Gate{stack: s, dropping: true, wake: make(chan struct{}, 1)}
@@ -86,6 +90,13 @@ func (g *Gate) Events() []Event {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return slices.Clone(g.arrived)
+}
+
+// Transactions returns those that have been answered so far, refused ones too.
+func (g *Gate) Transactions() []Transaction {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return slices.Clone(g.answered)
 }
 
 func (g *Gate) has(eventID id.EventID) bool {
@@ -144,11 +155,13 @@ func (g *Gate) serveDirect(w http.ResponseWriter, r *http.Request) {
 	if !dropping {
 		reply = g.forward(r.Context(), r.Method, r.RequestURI, r.Header, body)
 	}
+	events := parseEvents(gjson.GetBytes(body, "events"))
+	g.mu.Lock()
+	g.answered = append(g.answered, Transaction{Events: len(events), Bytes: len(body), Status: reply.Status})
 	if reply.Failure() == nil {
-		g.mu.Lock()
-		g.arrived = append(g.arrived, parseEvents(gjson.GetBytes(body, "events"))...)
-		g.mu.Unlock()
+		g.arrived = append(g.arrived, events...)
 	}
+	g.mu.Unlock()
 	reply.write(w)
 }
 
