@@ -24,13 +24,14 @@ install: build ## Install the binary under PREFIX (/usr/local)
 	mkdir -p "$(DESTDIR)$(PREFIX)/bin"
 	install -m 0755 bin/redactd "$(DESTDIR)$(PREFIX)/bin/redactd"
 
-lint: ## Check the Go, shell, JavaScript and Python
-	@scripts/install-tools golangci-lint shellcheck npm nio
+lint: ## Check the Go and its exported names, and the shell, JavaScript and Python
+	@scripts/install-tools git apidiff golangci-lint shellcheck npm nio
 	@files=$$(go list -tags compat -f '{{.Dir}}' ./... | tr '\n' '\0' | xargs -0 gofmt -l) && \
 		{ test -z "$$files" || { echo "Run gofmt -w on:"; echo "$$files" | sort -u; exit 1; }; }
 	go build ./...
 	go vet -tags compat ./...
 	"$(CACHE)/bin/golangci-lint" run --allow-parallel-runners --build-tags compat ./...
+	scripts/check-api
 	shellcheck .ci/run scripts/* packaging/deb/*.sh
 	npm run --silent lint
 	"$(CACHE)/nio/bin/ruff" check --no-cache e2e
@@ -40,8 +41,8 @@ test: ## Run the tests on real Postgres and Synapse
 	@scripts/install-tools cc postgres synapse
 	$(TEST) -race ./...
 
-test-compat: ## Test with Dendrite, nginx, Chromium, real clients and the packages
-	@scripts/install-tools postgres synapse dendrite nginx chromium npm nio nfpm
+test-compat: ## Test with Dendrite, nginx, Chromium, real clients, the packages and an upgrade
+	@scripts/install-tools git postgres synapse dendrite nginx chromium npm nio nfpm
 	$(TEST) -tags compat ./e2e/compat/...
 	REDACTD_TEST_HOMESERVER=dendrite $(TEST) ./e2e/ -run 'TestMSC'
 
