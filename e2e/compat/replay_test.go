@@ -1,0 +1,90 @@
+//go:build compat
+
+package compat
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/testserver"
+)
+
+// firstAppservice is a Synapse with a history, and a redactd that it has not heard of. Neither is running.
+type firstAppservice struct {
+	scene
+	redactd *testserver.Redactd
+	history []id.EventID
+}
+
+func newFirstAppservice(t *testing.T) *firstAppservice {
+	t.Helper()
+	t.Parallel()
+	s := &firstAppservice{}
+	s.Stack = testserver.Dedicated(t, testserver.Options{Synapse: testserver.Object{"app_service_config_files": []string{}}})
+	s.redactd = s.NewRedactd()
+	s.moderator, s.spammer = s.User("moderator"), s.User("spammer")
+	s.room = s.moderator.CreateRoom(s.spammer)
+	s.history = s.spammer.Flood(s.room, 5)
+	s.Home.Stop()
+	s.Home.Configure(t, "app_service_config_files", []string{filepath.Join(s.redactd.Dir, "registration.yaml")})
+	return s
+}
+
+// skipReplay runs the block in docs/install.md.
+func (s *firstAppservice) skipReplay(t *testing.T) {
+	t.Helper()
+	manual, err := os.ReadFile(filepath.Join(testserver.ModuleRoot(t), "docs", "install.md"))
+	require.NoError(t, err)
+	blocks := regexp.MustCompile("(?s)\n## Skip the replay\n.*?```sql\n(.*?)```").FindStringSubmatch(string(manual))
+	require.NotNil(t, blocks, "the section that doctor points to has a block of SQL")
+	s.Home.SQL(t, blocks[1])
+}
+
+// requireOnlyNewsIsPushed starts both, and requires that a ban is the first thing pushed, and clears the history.
+func (s *firstAppservice) requireOnlyNewsIsPushed(t *testing.T) {
+	t.Helper()
+	s.Home.Start(t)
+	s.redactd.Start()
+
+	ban := s.moderator.BanWithFlag(s.room, s.spammer.ID)
+
+	s.moderator.AwaitRedacted(s.room, s.history...)
+	require.Equal(t, ban, s.Gate.Events()[0].ID, "the first event that was pushed")
+}
+
+func TestDocumentedSQLSkipsTheReplayBeforeItBegins(t *testing.T) {
+	s := newFirstAppservice(t)
+
+	s.skipReplay(t)
+
+	s.requireOnlyNewsIsPushed(t)
+}
+
+func TestDocumentedSQLSkipsTheRestOfAReplayThatHasBegun(t *testing.T) {
+	s := newFirstAppservice(t)
+	// A short history would be through at once. This leaves Synapse as a long one does: with old events
+	// queued for redactd, and its position short of the newest.
+	s.Home.SQL(t, `ALTER TABLE appservice_stream_position ADD CONSTRAINT held CHECK (stream_ordering = 0)`)
+	s.Home.Start(t)
+	s.history = append(s.history, s.spammer.Send(s.room, "the next event begins the replay"))
+	testserver.Until(t, func() error {
+		var queued bool
+		s.Home.SQL(t, `SELECT EXISTS (SELECT FROM application_services_txns WHERE strpos(event_ids, '`+s.history[0].String()+`') > 0)`, &queued)
+		if !queued {
+			return errors.New("the replay has not begun")
+		}
+		return nil
+	})
+	s.Home.Stop()
+	s.Home.SQL(t, `ALTER TABLE appservice_stream_position DROP CONSTRAINT held`)
+
+	s.skipReplay(t)
+
+	s.requireOnlyNewsIsPushed(t)
+}
