@@ -48,15 +48,19 @@ type examination struct {
 	options      Options
 	config       *config.Config
 	registration *mautrixappservice.Registration
+	// serving means that redactd is ready.
+	serving bool
 	// reachable means that the homeserver answers, and accepted that it also knows the appservice.
 	reachable, accepted bool
 	// synapse is Synapse's version, or empty for another homeserver.
 	synapse string
+	// secondLook is how long pushes that are stuck get to recover.
+	secondLook time.Duration
 }
 
 // Run yields each check's result as soon as it is known.
 func Run(ctx context.Context, options Options) iter.Seq[Result] {
-	e := &examination{options: options}
+	e := &examination{options: options, secondLook: secondLook}
 	checks := []struct {
 		name string
 		run  func(context.Context) Result
@@ -67,6 +71,7 @@ func Run(ctx context.Context, options Options) iter.Seq[Result] {
 		{"service", e.checkService},
 		{"homeserver", e.checkHomeserver},
 		{"ping", e.checkPing},
+		{"pushes", e.checkPushes},
 		{"act-as-user", e.checkActing},
 		{"rate-limit", e.checkRateLimit},
 		{"routing", e.checkRouting},

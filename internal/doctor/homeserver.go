@@ -80,6 +80,8 @@ func (e *examination) checkPing(ctx context.Context) Result {
 		return failed("the homeserver's ping did not come back: %v", err).fix("%s", urlFix)
 	case pong.status == http.StatusOK:
 		return ok("the homeserver reaches redactd in %d ms", pong.body.Get("duration_ms").Int())
+	case trippedOverBacklog(pong):
+		return ok("the homeserver reaches redactd, and is sending it a backlog")
 	case pong.errcode() == "M_UNRECOGNIZED", pong.status == http.StatusNotFound:
 		return warning("the homeserver has no appservice ping, so the way back is untested").
 			fix("Send a message in any room, and see that the console's activity shows it.")
@@ -90,4 +92,11 @@ func (e *examination) checkPing(ctx context.Context) Result {
 			fix("Make hs_token the same in %s and in the homeserver's copy, and restart both.", e.config.Appservice.Registration)
 	}
 	return failed("the homeserver cannot reach redactd (%s)", pong).fix("%s", urlFix)
+}
+
+// trippedOverBacklog recognises a ping that redactd answered. Synapse then cancels the timer of its next retry,
+// and reports a failed connection if that retry is already under way.
+func trippedOverBacklog(pong reply) bool {
+	cause, _, _ := strings.Cut(pong.body.Get("error").Str, ":")
+	return pong.status == http.StatusBadGateway && (cause == "AlreadyCancelled" || cause == "AlreadyCalled")
 }

@@ -41,6 +41,7 @@ func (e *examination) checkService(ctx context.Context) Result {
 		return failed("redactd runs at %s but is not ready (%s)", address, ready).
 			fix("It cannot reach its database or the homeserver. See those checks and its log, and restart it if you changed the settings.")
 	}
+	e.serving = true
 	return ok("redactd is ready at %s", address)
 }
 
