@@ -26,6 +26,8 @@ type Client struct {
 	poll time.Duration
 	// patience is how long a follower waits for a redactd that is restarting.
 	patience time.Duration
+	// invocation goes into the commands that a report suggests.
+	invocation invocation
 }
 
 // NewClient returns a client of the redactd at address. It takes the token from tokenFile, or else from
@@ -48,7 +50,10 @@ func NewClient(address, tokenFile string) (*Client, error) {
 		// Following a redirect would turn a POST or DELETE into a GET that seems to succeed.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	return &Client{matrix: matrix, poll: 250 * time.Millisecond, patience: 2 * time.Minute}, nil
+	return &Client{
+		matrix: matrix, poll: 250 * time.Millisecond, patience: 2 * time.Minute,
+		invocation: newInvocation(address, base, tokenFile),
+	}, nil
 }
 
 func readToken(file string) (string, error) {

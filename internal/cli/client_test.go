@@ -131,7 +131,8 @@ func TestNoTextFromTheServerControlsTheTerminal(t *testing.T) {
 	require.NoError(t, err)
 	fill := strings.NewReplacer("X", string(text)).Replace
 	one := fill(`{"id":X,"state":"failed","by":X,"requester":X,"room_id":X,"reason":X,"error":X,"matched":1,
-		"rooms":[{"room_id":X,"reason":X,"unseen":[X]},{"room_id":X}],"senders":[{"user_id":X}]}`)
+		"skipped":1,"rooms":[{"room_id":X,"reason":X,"unseen":[X],"skipped_because":{X:1},"uncertain":1,"uncertain_senders":[{"user_id":X}]},
+		{"room_id":X}],"senders":[{"user_id":X}]}`)
 	entry := fill(`{"id":X,"requester":"@a:b","actor":X,"room_id":X,"event_id":X,"sender":X,"reason":X,"outcome":X,"code":X,"detail":X}`)
 	ctx, targets := t.Context(), []string{message}
 	for _, asJSON := range []bool{false, true} {

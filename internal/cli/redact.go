@@ -49,8 +49,16 @@ func (c *Client) Redact(ctx context.Context, t Terminal, o RedactOptions) error 
 	}
 	request := sweepRequest{selector: chosen, Reason: o.Reason, QuarantineMedia: o.QuarantineMedia}
 	if o.DryRun || !o.Yes {
-		if proceed, err := c.preview(ctx, t, request, o.DryRun); !proceed {
+		shown, err := c.dryRun(ctx, request)
+		if err != nil {
 			return err
+		}
+		if proceed, err := c.preview(ctx, t, shown, o); !proceed {
+			return err
+		}
+		if shown.endsWhenAccepted() {
+			// Whoever writes while the question is open was not in the preview.
+			request.Until = cmp.Or(shown.Until, request.Until)
 		}
 	}
 
@@ -77,25 +85,26 @@ func (c *Client) Redact(ctx context.Context, t Terminal, o RedactOptions) error 
 	if err != nil {
 		return fmt.Errorf("%w; sweep %s may still be running: see `redactd sweeps`", err, printable(s.ID))
 	}
-	return errors.Join(t.printSweep(s), s.leftover())
+	return errors.Join(c.printSweep(t, s), s.leftover())
+}
+
+func (c *Client) dryRun(ctx context.Context, request sweepRequest) (s sweep, err error) {
+	request.DryRun = true
+	err = c.call(ctx, http.MethodPost, []any{"sweeps"}, nil, request, &s)
+	return s, err
 }
 
 // preview shows a dry run and reports whether to go on with the real one.
-func (c *Client) preview(ctx context.Context, t Terminal, request sweepRequest, only bool) (bool, error) {
-	request.DryRun = true
-	var s sweep
-	if err := c.call(ctx, http.MethodPost, []any{"sweeps"}, nil, request, &s); err != nil {
-		return false, err
-	}
+func (c *Client) preview(ctx context.Context, t Terminal, s sweep, o RedactOptions) (bool, error) {
 	// A dry run can run out of time in a long history, where the real sweep would not.
 	partial := slices.ContainsFunc(s.Rooms, func(room sweepRoom) bool { return len(room.Unseen) > 0 })
-	if !only && (s.Matched > 0 || partial) {
-		s.printPreview(t.Err)
+	if !o.DryRun && (s.Matched > 0 || partial) {
+		s.printPreview(t.Err, c.invocation)
 		question := "Redact " + count(s.Matched, "event")
 		if s.Matched == 0 {
 			question = "Nothing was found, but not everything was seen. Redact whatever turns up"
 		}
-		if request.QuarantineMedia {
+		if o.QuarantineMedia {
 			question += " and quarantine the media"
 		}
 		err := confirm(ctx, t, question+"? This cannot be undone.")
@@ -106,7 +115,7 @@ func (c *Client) preview(ctx context.Context, t Terminal, request sweepRequest, 
 			return false, err
 		}
 	} else {
-		s.printPreview(t.Out)
+		s.printPreview(t.Out, c.invocation)
 		say(t.Out, "%s to redact. Nothing was changed.", count(s.Matched, "event"))
 	}
 	return false, s.leftover()

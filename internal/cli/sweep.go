@@ -40,13 +40,20 @@ type counts struct {
 	Skipped     int `json:"skipped"`
 	Failed      int `json:"failed"`
 	Quarantined int `json:"quarantined"`
+	Uncertain   int `json:"uncertain"`
 }
 
 type sweepRoom struct {
 	counts
-	RoomID string   `json:"room_id"`
-	Reason string   `json:"reason"`
-	Unseen []string `json:"unseen"`
+	RoomID           string         `json:"room_id"`
+	Reason           string         `json:"reason"`
+	ReasonCode       string         `json:"reason_code"`
+	Unseen           []string       `json:"unseen"`
+	SkippedBecause   map[string]int `json:"skipped_because"`
+	UncertainSenders []struct {
+		UserID    string `json:"user_id"`
+		Uncertain int    `json:"uncertain"`
+	} `json:"uncertain_senders"`
 }
 
 type sweep struct {
@@ -81,25 +88,9 @@ func (s *sweep) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// leftover is the error that makes a command exit non-zero when a sweep did not take everything.
-func (s sweep) leftover() error {
-	rooms := 0
-	for _, room := range s.Rooms {
-		if room.Reason != "" {
-			rooms++
-		}
-	}
-	switch {
-	case s.State == "cancelled":
-		return errors.New("the sweep was cancelled before it finished")
-	case s.State != stateDone:
-		return errors.New(printable("the sweep did not finish: " + cmp.Or(s.Error, s.State)))
-	case s.Failed > 0:
-		return fmt.Errorf("%s could not be redacted", count(s.Failed, "event"))
-	case rooms > 0:
-		return fmt.Errorf("something is left in %s", count(rooms, "room"))
-	}
-	return nil
+// endsWhenAccepted reports whether the sweep picks people by time or address, and so takes nothing later than its Until.
+func (s selector) endsWhenAccepted() bool {
+	return s.By == byTime || s.By == byAddress || s.By == bySenderOrAddress
 }
 
 // String describes the selector in words, for a person who is about to agree to it.
@@ -145,15 +136,12 @@ func (s sweep) status() string {
 	return s.State
 }
 
-func (s sweep) printPreview(w io.Writer) {
+func (s sweep) printPreview(w io.Writer, again invocation) {
 	say(w, "Preview: %s", s.selector)
 	if len(s.Rooms) > 0 {
-		rows := [][]any{{"ROOM", "TO REDACT", "SOFT-FAILED", "SKIPPED"}}
-		for _, room := range s.Rooms {
-			rows = append(rows, []any{room.RoomID, room.Matched, room.SoftFailed, room.Skipped})
-		}
-		say(w, "")
-		table(w, rows)
+		s.printRooms(w, []any{"ROOM", "TO REDACT", "SOFT-FAILED", "SKIPPED"}, func(room sweepRoom) []any {
+			return []any{room.RoomID, room.Matched, room.SoftFailed, room.Skipped}
+		})
 	}
 	if len(s.Senders) > 0 {
 		rows := [][]any{{"SENDER", "TO REDACT"}}
@@ -164,22 +152,22 @@ func (s sweep) printPreview(w io.Writer) {
 		table(w, rows)
 	}
 	say(w, "")
-	s.printNotes(w)
+	s.printLeftovers(w, again)
+	if s.endsWhenAccepted() && s.Until != 0 {
+		say(w, "Anything sent after %s stays.", formatTime(s.Until))
+	}
 }
 
-func (s sweep) printResult(w io.Writer) {
+func (s sweep) printResult(w io.Writer, again invocation) {
 	say(w, "Sweep %s (%s): %s", s.ID, s.status(), s.selector)
 	say(w, "Asked by %s at %s", s.Requester, formatTime(s.CreatedAt))
 	if s.Reason != "" {
 		say(w, "Reason: %s", s.Reason)
 	}
 	if len(s.Rooms) > 1 {
-		rows := [][]any{{"ROOM", "MATCHED", "REDACTED", "SOFT-FAILED", "SKIPPED", "FAILED"}}
-		for _, room := range s.Rooms {
-			rows = append(rows, []any{room.RoomID, room.Matched, room.Redacted, room.SoftFailed, room.Skipped, room.Failed})
-		}
-		say(w, "")
-		table(w, rows)
+		s.printRooms(w, []any{"ROOM", "MATCHED", "REDACTED", "SOFT-FAILED", "SKIPPED", "FAILED"}, func(room sweepRoom) []any {
+			return []any{room.RoomID, room.Matched, room.Redacted, room.SoftFailed, room.Skipped, room.Failed}
+		})
 		say(w, "")
 	}
 	summary := []string{fmt.Sprintf("Redacted %d of %s", s.Redacted, count(s.Matched, "event"))}
@@ -193,33 +181,29 @@ func (s sweep) printResult(w io.Writer) {
 		summary = append(summary, count(s.Quarantined, "file")+" quarantined")
 	}
 	say(w, "%s.", strings.Join(summary, ", "))
-	s.printNotes(w)
+	s.printLeftovers(w, again)
 }
 
-func (s sweep) printNotes(w io.Writer) {
-	if s.Matched+s.Skipped == 0 {
-		say(w, "Nothing was found in the rooms where you may redact. If the spam is still there, check the IDs.")
-	}
-	if s.Skipped > 0 {
-		say(w, "Skipped by rule: %s (plain joins, other state, redactions, moderators' events, or too old for the policy).", count(s.Skipped, "event"))
-	}
+// printRooms prints a table with a row for each room. A last column counts uncertain events, if there are any.
+func (s sweep) printRooms(w io.Writer, header []any, cells func(sweepRoom) []any) {
+	rows := [][]any{header}
 	for _, room := range s.Rooms {
-		if room.Reason != "" {
-			say(w, "Left in %s: %s", room.RoomID, room.Reason)
-		}
-		for _, unseen := range room.Unseen {
-			say(w, "Not seen in %s: %s", room.RoomID, unseen)
+		rows = append(rows, cells(room))
+	}
+	if s.Uncertain > 0 {
+		rows[0] = append(rows[0], "UNCERTAIN")
+		for i, room := range s.Rooms {
+			rows[i+1] = append(rows[i+1], room.Uncertain)
 		}
 	}
-	if s.Error != "" {
-		say(w, "Error: %s", s.Error)
-	}
+	say(w, "")
+	table(w, rows)
 }
 
-func (t Terminal) printSweep(s sweep) error {
+func (c *Client) printSweep(t Terminal, s sweep) error {
 	if t.JSON {
 		return sayJSON(t.Out, s.raw)
 	}
-	s.printResult(t.Out)
+	s.printResult(t.Out, c.invocation)
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 )
 
 // SweepsOptions are the arguments of `redactd sweeps list`.
@@ -40,12 +41,15 @@ func (c *Client) ListSweeps(ctx context.Context, t Terminal, o SweepsOptions) er
 		return nil
 	}
 	rows := [][]any{{"ID", "STARTED", "STATE", "REDACTED", "REQUESTER", "WHAT"}}
+	if slices.ContainsFunc(sweeps, func(s sweep) bool { return s.problem() != "" }) {
+		rows[0] = append(rows[0], "PROBLEM")
+	}
 	for _, s := range sweeps {
 		status := s.status()
 		if s.State == stateDone && s.leftover() != nil {
 			status += ", some left"
 		}
-		rows = append(rows, []any{s.ID, formatTime(s.CreatedAt), status, fmt.Sprintf("%d/%d", s.Redacted, s.Matched), s.Requester, s.selector})
+		rows = append(rows, []any{s.ID, formatTime(s.CreatedAt), status, fmt.Sprintf("%d/%d", s.Redacted, s.Matched), s.Requester, s.selector, s.problem()})
 	}
 	table(t.Out, rows)
 	if more {
@@ -60,7 +64,7 @@ func (c *Client) ShowSweep(ctx context.Context, t Terminal, sweepID string) erro
 	if err != nil {
 		return err
 	}
-	return t.printSweep(s)
+	return c.printSweep(t, s)
 }
 
 // FollowSweep waits for a sweep to finish and prints it. It returns an error if anything is left.
@@ -72,7 +76,7 @@ func (c *Client) FollowSweep(ctx context.Context, t Terminal, sweepID string) er
 	if s, err = c.follow(ctx, t, s); err != nil {
 		return fmt.Errorf("%w; the sweep was not cancelled", err)
 	}
-	return errors.Join(t.printSweep(s), s.leftover())
+	return errors.Join(c.printSweep(t, s), s.leftover())
 }
 
 // CancelSweep stops a sweep or ends its watch, and prints it.
@@ -81,7 +85,7 @@ func (c *Client) CancelSweep(ctx context.Context, t Terminal, sweepID string) er
 	if err != nil {
 		return err
 	}
-	return t.printSweep(s)
+	return c.printSweep(t, s)
 }
 
 func (c *Client) sweep(ctx context.Context, method, sweepID string) (s sweep, err error) {

@@ -1,0 +1,148 @@
+package cli
+
+import (
+	"encoding/json"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func uncertainJSON(user string) string {
+	quoted, _ := json.Marshal(user)
+	return `{"id":"7","state":"done","by":"time","room_id":"` + lobby + `","uncertain":4,"rooms":[{"room_id":"` + lobby + `",
+		"uncertain":4,"reason":"Some events cannot be dated","reason_code":"uncertain",
+		"uncertain_senders":[{"user_id":` + string(quoted) + `,"uncertain":3},{"user_id":"@other:remote","uncertain":1}]}]}`
+}
+
+var raid = RedactOptions{Targets: []string{lobby}, Since: "10m"}
+
+func TestTheConfirmedSweepEndsWhereItsPreviewDid(t *testing.T) {
+	const until = 1_800_000_000_123
+	for by, want := range map[string]int64{byTime: until, byAddress: until, bySenderOrAddress: until, bySender: 0} {
+		options := RedactOptions{Targets: []string{message}, By: by}
+		if by == byTime {
+			options = raid
+		}
+		preview, err := json.Marshal(map[string]any{"state": "done", "by": by, "matched": 4, "until": want})
+		require.NoError(t, err)
+		client := scripted(t, answer(200, string(preview)), func(w http.ResponseWriter, r *http.Request) {
+			var confirmed sweepRequest
+			assert.NoError(t, json.NewDecoder(r.Body).Decode(&confirmed))
+			assert.Equal(t, want, confirmed.Until, by)
+			assert.False(t, confirmed.DryRun)
+			answer(202, sweepJSON("done", 4))(w, r)
+		})
+		terminal, out := screen("y\n")
+		require.NoError(t, client.Redact(t.Context(), terminal, options))
+		assert.Equal(t, want != 0, strings.Contains(out.String(), "Anything sent after "+formatTime(until)+" stays."), out)
+	}
+}
+
+func TestAPreviewWithOnlyUncertainEventsSaysHowToTakeThem(t *testing.T) {
+	client := scripted(t, answer(200, uncertainJSON("@regular:remote")))
+	terminal, out := screen("")
+	require.ErrorContains(t, client.Redact(t.Context(), terminal, raid), "left in 1 room")
+	for _, shown := range []string{"UNCERTAIN", "Uncertain in " + lobby + ": 4 events", "3 events from @regular:remote", "1 event from @other:remote"} {
+		assert.Contains(t, out.String(), shown)
+	}
+	assert.Contains(t, out.String(), "redactd redact '@regular:remote' '"+lobby+"'")
+	assert.NotContains(t, out.String(), "Nothing was found")
+}
+
+// shellWords returns the arguments that a shell makes of the first command in output.
+func shellWords(t *testing.T, output string) []string {
+	t.Helper()
+	_, command, found := strings.Cut(output, "  redactd redact ")
+	require.True(t, found, output)
+	command, _, _ = strings.Cut(command, "\n")
+	words, err := exec.Command("sh", "-c", `printf '%s\n' `+command).Output()
+	require.NoError(t, err, command)
+	return strings.Split(strings.TrimSuffix(string(words), "\n"), "\n")
+}
+
+func TestTheCommandForAnUncertainSenderNamesThemWhateverTheirID(t *testing.T) {
+	for _, user := range []string{"@plain:remote", "@o'neil:remote", `@a\'$(echo b)"` + "`echo c`:remote", "@a/$b?c#/d%41 :remote", "@" + hostile + ":remote"} {
+		terminal, out := screen("")
+		require.NoError(t, scripted(t, answer(200, uncertainJSON(user))).ShowSweep(t.Context(), terminal, "7"))
+		requireHarmless(t, out.String())
+		named, err := parseTargets(shellWords(t, out.String())[:2]...)
+		require.NoError(t, err)
+		assert.Equal(t, target{user: user, room: lobby}, named)
+	}
+}
+
+func TestTheCommandForAnUncertainSenderRepeatsTheFlagsThatReachedRedactd(t *testing.T) {
+	address := scripted(t, answer(200, uncertainJSON(spammer))).matrix.HomeserverURL.String()
+	file := filepath.Join(t.TempDir(), "mod's token")
+	require.NoError(t, os.WriteFile(file, []byte("secret"), 0o600))
+	flags := func(tokenFile string) []string {
+		client, err := NewClient(address, tokenFile)
+		require.NoError(t, err)
+		terminal, out := screen("")
+		require.NoError(t, client.ShowSweep(t.Context(), terminal, "7"))
+		return shellWords(t, out.String())[2:]
+	}
+	assert.Equal(t, []string{"--url=" + address, "--token-file=" + file}, flags(file))
+	t.Setenv("REDACTD_URL", address)
+	assert.Empty(t, flags(""))
+}
+
+func TestEveryRoomWhereSomethingStaysIsNamedWithItsCause(t *testing.T) {
+	terminal, out := screen("")
+	require.NoError(t, scripted(t, answer(200, `{"id":"7","state":"done","by":"sender","scope":"global","skipped":15,"rooms":[
+		{"room_id":"!a","skipped":3,"skipped_because":{"rule":1,"moderator":2}},
+		{"room_id":"!b","skipped":12,"skipped_because":{"too_old":3,"not_own":4,"newer_cause":5}},
+		{"room_id":"!c","reason_code":"forbidden","reason":"You may not redact here"},
+		{"room_id":"!clean"}]}`)).ShowSweep(t.Context(), terminal, "7"))
+	assert.Contains(t, out.String(), `Skipped by rule: 15 events (plain joins, other state, redactions, moderators' events, or too old for the policy).
+  in !a: 2 from moderators, 1 of a kind that is never swept
+  in !b: 5 newer_cause, 4 from others, whose events the requester may not redact, 3 too old for the policy
+Left in !c: You may not redact here
+`)
+}
+
+const retrying = `{"id":"7","state":"running","by":"event","matched":4,"error":"Redacting: HTTP 500",
+	"rooms":[{"room_id":"!a","reason_code":"error","reason":"Redacting: HTTP 500"}]}`
+
+func TestFollowingSaysOnceWhyASweepIsRetrying(t *testing.T) {
+	waiting := strings.ReplaceAll(retrying, "500", "429")
+	for _, width := range []int{0, 20} {
+		client := scripted(t, answer(200, retrying), answer(200, retrying), answer(200, sweepJSON("running", 1)),
+			answer(200, retrying), answer(200, waiting), answer(200, sweepJSON("done", 4)))
+		var results, progress strings.Builder
+		require.NoError(t, client.FollowSweep(t.Context(), Terminal{Out: &results, Err: &progress, JSON: true, Width: width}, "7"))
+		assert.Equal(t, 1, strings.Count(progress.String(), "Still trying: Redacting: HTTP 500\n"), progress.String())
+		assert.Equal(t, 1, strings.Count(progress.String(), "Still trying: Redacting: HTTP 429\n"), progress.String())
+		assert.JSONEq(t, sweepJSON("done", 4), results.String())
+	}
+}
+
+func TestARetryingSweepIsNotShownAsHavingFoundOrLeftNothing(t *testing.T) {
+	terminal, out := screen("")
+	unread := strings.Replace(retrying, `"matched":4`, `"matched":0`, 1)
+	require.NoError(t, scripted(t, answer(200, unread)).ShowSweep(t.Context(), terminal, "7"))
+	assert.Contains(t, out.String(), "Held up in !a: Redacting: HTTP 500")
+	assert.NotRegexp(t, "Nothing was found|Left in", out.String())
+}
+
+func TestTheListSaysWhyOnlyWhenASweepHasAProblem(t *testing.T) {
+	listed := func(sweeps ...string) []string {
+		terminal, out := screen("")
+		require.NoError(t, scripted(t, answer(200, `{"sweeps":[`+strings.Join(sweeps, ",")+`]}`)).ListSweeps(t.Context(), terminal, SweepsOptions{}))
+		return strings.Split(strings.TrimSpace(out.String()), "\n")
+	}
+	assert.Regexp(t, "WHAT$", listed(sweepJSON("done", 4))[0])
+
+	lines := listed(retrying, uncertainJSON(spammer), `{"state":"done","rooms":[{"reason":"No power"},{},{"reason":"No one can act"}]}`)
+	require.Len(t, lines, 4)
+	assert.Regexp(t, "WHAT +PROBLEM$", lines[0])
+	assert.Regexp(t, "running .* Redacting: HTTP 500$", lines[1])
+	assert.Regexp(t, "some left .* Some events cannot be dated$", lines[2])
+	assert.Regexp(t, `No power \(and 1 more room\)$`, lines[3])
+}
