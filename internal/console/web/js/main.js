@@ -11,6 +11,7 @@ import { auditView } from "./views/audit.js";
 import { cleanView } from "./views/clean.js";
 import { account, brand, navigation } from "./views/header.js";
 import { homeView } from "./views/home.js";
+import { watchPushes } from "./views/pushes.js";
 import { signInView } from "./views/signin.js";
 import { sweepView } from "./views/sweep.js";
 import { sweepsView } from "./views/sweeps.js";
@@ -19,11 +20,13 @@ import { sweepsView } from "./views/sweeps.js";
 const views = new Map(Object.entries({ clean: cleanView, sweep: sweepView, sweeps: sweepsView, audit: auditView }));
 
 const header = /** @type {HTMLElement} */ (document.querySelector("header"));
+const banner = /** @type {HTMLElement} */ (document.querySelector("aside"));
 const main = /** @type {HTMLElement} */ (document.querySelector("main"));
 
 /** @type {import("./api/redactd.js").Me | undefined} */
 let me;
 let visit = new AbortController();
+let signedIn = new AbortController();
 
 /** @param {Node[]} [notices] */
 async function render(notices = takeNotices()) {
@@ -33,6 +36,7 @@ async function render(notices = takeNotices()) {
 
   if (!currentSession()) {
     me = undefined;
+    signedIn.abort();
     forgetNames();
     fill(header, brand());
     present(notices, signInView(signal, () => render()));
@@ -48,6 +52,8 @@ async function render(notices = takeNotices()) {
       if (!signal.aborted) fill(main, failure(error, () => render()));
       return;
     }
+    signedIn = new AbortController();
+    watchPushes(banner, signedIn.signal);
   }
   const { view, params } = currentRoute();
   fill(header, brand(), navigation(view), account(me, leave));
@@ -72,6 +78,7 @@ function present(notices, view) {
 
 async function leave() {
   visit.abort();
+  signedIn.abort();
   fill(header, brand());
   fill(main, loading("Signing out…"));
   history.replaceState(null, "", location.pathname);

@@ -10,6 +10,7 @@
  * @property {string} range "all", "custom", or a number of minutes.
  * @property {string} from Local time, for a custom range.
  * @property {string} to
+ * @property {{since?: number, until?: number}} exact The times behind those fields, if they were filled in for the moderator.
  */
 
 /** @typedef {{userId: string, roomIds: string[], redactEvents: boolean}} Bans */
@@ -17,6 +18,14 @@
 /** @param {string} by */
 export function canBeGlobal(by) {
   return by !== "event" && by !== "time";
+}
+
+/**
+ * A sweep that picks people by time or address ends where its preview did: whoever writes later was not shown.
+ * @param {Sweep} preview
+ */
+export function fixedEnd({ by, until }) {
+  return ["time", "address", "sender_or_address"].includes(by) ? until : undefined;
 }
 
 /**
@@ -44,13 +53,13 @@ export function sweepRequest(target, choices, now) {
  * @param {number} now
  * @returns {{since?: number, until?: number}}
  */
-function bounds({ range, from, to }, now) {
+function bounds({ range, from, to, exact }, now) {
   if (range === "all") return {};
   if (range !== "custom") return { since: now - Number(range) * 60_000 };
   if (!from && !to) throw new Error("Fill in “From”, “To” or both.");
-  const since = from ? new Date(from).getTime() : undefined;
+  const since = from ? exact.since ?? new Date(from).getTime() : undefined;
   // The field holds whole minutes, and "to 14:05" includes what was sent during 14:05.
-  const until = to ? new Date(to).getTime() + 59_999 : undefined;
+  const until = to ? exact.until ?? new Date(to).getTime() + 59_999 : undefined;
   if ([since, until].some((time) => time !== undefined && !(time > 0))) throw new Error("Use dates after 1970, with a four-digit year.");
   if (since && until && since > until) throw new Error("“From” is later than “To”. Swap them.");
   return { since, until };

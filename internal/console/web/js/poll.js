@@ -1,5 +1,4 @@
 import { ApiError } from "./api/http.js";
-import { pause } from "./clock.js";
 
 const retryMs = 3000;
 
@@ -22,7 +21,24 @@ export async function poll(signal, step, onError) {
       if (passing) waitMs = error.retryAfterMs ?? retryMs;
     }
     if (waitMs === undefined) return;
-    await pause(waitMs);
-    if (document.hidden) await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+    await rest(waitMs);
   }
+}
+
+/**
+ * Ends when the time is up in a visible tab, or when the tab comes back into view.
+ * @param {number} ms
+ * @returns {Promise<void>}
+ */
+function rest(ms) {
+  return new Promise((resolve) => {
+    const timer = setTimeout(wake, ms);
+    document.addEventListener("visibilitychange", wake);
+    function wake() {
+      if (document.hidden) return;
+      clearTimeout(timer);
+      document.removeEventListener("visibilitychange", wake);
+      resolve();
+    }
+  });
 }

@@ -19,11 +19,23 @@ export function clockTime(ms) {
 /**
  * The time, with the date unless that is today.
  * @param {number} ms
+ * @param {"short" | "medium"} [timeStyle] "medium" adds the seconds.
  */
-export function moment(ms) {
+export function moment(ms, timeStyle = "short") {
   const date = new Date(ms);
-  if (date.toDateString() === new Date(now()).toDateString()) return clockTime(ms);
-  return date.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  if (date.toDateString() === new Date(now()).toDateString()) return date.toLocaleTimeString([], { timeStyle });
+  return date.toLocaleString([], { dateStyle: "medium", timeStyle });
+}
+
+const units = /** @type {const} */ ([["day", 86_400_000], ["hour", 3_600_000], ["minute", 60_000]]);
+
+/**
+ * A length of time, in the largest unit of which it has two.
+ * @param {number} ms
+ */
+export function duration(ms) {
+  const [unit, size] = units.find(([, length]) => ms >= 2 * length) ?? ["second", 1000];
+  return count(Math.round(ms / size), unit);
 }
 
 /** @param {{since?: number, until?: number}} range */
@@ -72,6 +84,22 @@ const remedies = {
 /** @param {string} [reasonCode] */
 export function remedy(reasonCode) {
   return remedies[reasonCode ?? ""] ?? "";
+}
+
+/** @type {Record<string, string | undefined>} */
+const causes = {
+  rule: "of a kind that is never swept, such as a plain join or a room setting",
+  moderator: "from moderators",
+  too_old: "too old for this server's policy",
+  not_own: "from others, whose events the requester may not redact",
+};
+
+/**
+ * Why events were skipped, the commonest cause first.
+ * @param {Record<string, number>} counts
+ */
+export function skipCauses(counts) {
+  return Object.entries(counts).sort(([, a], [, b]) => b - a).map(([cause, n]) => `${n.toLocaleString()} ${causes[cause] ?? cause}`).join("; ");
 }
 
 /**

@@ -31,9 +31,20 @@ import { path, request } from "./http.js";
  * @property {number} skipped
  * @property {number} failed
  * @property {number} quarantined
+ * @property {number} uncertain
  */
 
-/** @typedef {Counts & {room_id: string, reason?: string, reason_code?: string, unseen?: string[]}} SweptRoom */
+/**
+ * @typedef {object} RoomStatus
+ * @property {string} room_id
+ * @property {string} [reason]
+ * @property {string} [reason_code]
+ * @property {string[]} [unseen]
+ * @property {Record<string, number>} [skipped_because]
+ * @property {{user_id: string, uncertain: number}[]} [uncertain_senders]
+ */
+
+/** @typedef {Counts & RoomStatus} SweptRoom */
 
 /**
  * @typedef {object} SweepStatus
@@ -78,6 +89,8 @@ import { path, request } from "./http.js";
  * @property {BusySender[]} senders
  */
 
+/** @typedef {{state: "current" | "draining" | "replaying" | "stalled", behind_ms: number}} Pushes */
+
 const base = "/_redactd/v1";
 
 /**
@@ -86,6 +99,14 @@ const base = "/_redactd/v1";
  */
 export function getMe(signal) {
   return request("GET", `${base}/me`, { signal });
+}
+
+/**
+ * @param {AbortSignal} signal
+ * @returns {Promise<Pushes>}
+ */
+export function getPushes(signal) {
+  return request("GET", `${base}/pushes`, { signal });
 }
 
 /**

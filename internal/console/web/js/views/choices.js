@@ -68,6 +68,14 @@ export function choicesForm(target, me, earlier, onChange) {
   const reason = h("input", { type: "text", name: "reason", maxlength: 500, autocomplete: "off", placeholder: "Spam" });
   const quarantine = h("input", { type: "checkbox", name: "quarantine" });
 
+  /**
+   * The fields hold whole minutes, and rounding an earlier sweep's range would take in bystanders.
+   * @param {HTMLInputElement} input
+   */
+  function exactTime(input) {
+    return input.value === input.defaultValue ? Number(earlier.get(input === from ? "since" : "until")) : undefined;
+  }
+
   function showWhatApplies() {
     const [allTime, shortest] = range.inputs;
     allTime.disabled = by.value() === "time";
@@ -91,7 +99,10 @@ export function choicesForm(target, me, earlier, onChange) {
       me.quarantine && choice(quarantine, "Also quarantine their media", "The server stops serving the files that these events carry."),
     ),
     /** @returns {import("../plan.js").Choices} */
-    choices: () => ({ by: by.value(), scope: scope.value(), range: range.value(), from: from.value, to: to.value }),
+    choices: () => ({
+      by: by.value(), scope: scope.value(), range: range.value(), from: from.value, to: to.value,
+      exact: { since: exactTime(from), until: exactTime(to) },
+    }),
     extras: () => ({ reason: reason.value.trim() || undefined, quarantine_media: quarantine.checked || undefined }),
   };
 }

@@ -2,12 +2,12 @@
 
 import { previewSweep } from "../api/redactd.js";
 import { now } from "../clock.js";
-import { bansFor, sweepRequest } from "../plan.js";
+import { bansFor, fixedEnd, sweepRequest } from "../plan.js";
 import { href } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { identifier, roomMention } from "../ui/names.js";
 import { empty, failure, loading } from "../ui/states.js";
-import { count } from "../words.js";
+import { count, moment } from "../words.js";
 import { choicesForm } from "./choices.js";
 import { confirmSweep } from "./confirm.js";
 import { previewReport } from "./preview.js";
@@ -23,6 +23,7 @@ export function cleanView({ params, me, signal }) {
   const target = { room, event, user };
   const form = choicesForm(target, me, params, refresh);
   const subject = h("p", { class: "quiet" });
+  const title = h("h2", { tabindex: -1 }, "Preview");
   const report = h("div", { class: "flow" });
   const actions = h("div", { class: "actions" });
   let previewing = new AbortController();
@@ -51,7 +52,7 @@ export function cleanView({ params, me, signal }) {
     try {
       const preview = await previewSweep(request, current);
       if (preview.user_id) describeTarget(preview.user_id);
-      fill(report, ...previewReport(request, preview));
+      fill(report, ...previewReport(request, preview, cutOff(request, preview)));
       offer(request, preview);
     } catch (error) {
       if (current.aborted) return;
@@ -65,10 +66,27 @@ export function cleanView({ params, me, signal }) {
    * @param {SweepRequest} request
    * @param {Sweep} preview
    */
+  function cutOff(request, preview) {
+    const end = fixedEnd(preview);
+    if (!end) return undefined;
+    const recount = () => {
+      title.focus();
+      void refresh();
+    };
+    return h("div", { class: "heading" },
+      h("p", {}, `Anything sent after ${moment(end, "medium")} stays.`),
+      end !== request.until && h("button", { type: "button", click: recount }, "Count again"),
+    );
+  }
+
+  /**
+   * @param {SweepRequest} request
+   * @param {Sweep} preview
+   */
   function offer(request, preview) {
     const bans = bansFor(request, preview);
     const confirm = (/** @type {boolean} */ withBans) => {
-      const whole = { ...request, ...form.extras() };
+      const whole = { ...request, until: fixedEnd(preview) ?? request.until, ...form.extras() };
       confirmSweep(whole, preview, withBans ? bansFor(whole, preview) : undefined, signal);
     };
     fill(actions,
@@ -84,7 +102,7 @@ export function cleanView({ params, me, signal }) {
   void refresh();
   return h("div", { class: "flow" },
     h("div", {}, h("h1", {}, "Review the clean-up"), subject),
-    h("div", { class: "columns" }, form.element, h("section", { class: "card flow", "aria-label": "Preview" }, h("h2", {}, "Preview"), report), actions),
+    h("div", { class: "columns" }, form.element, h("section", { class: "card flow", "aria-label": "Preview" }, title, report), actions),
   );
 }
 

@@ -9,7 +9,7 @@ import { actionForm } from "../ui/forms.js";
 import { foreignText, identifier, roomMention } from "../ui/names.js";
 import { loading, notice } from "../ui/states.js";
 import { selection } from "../ui/summary.js";
-import { count, explain } from "../words.js";
+import { count, explain, moment } from "../words.js";
 
 /** @import { Bans } from "../plan.js" */
 
@@ -33,7 +33,8 @@ export function confirmSweep(request, preview, bans, signal) {
       // The ban goes first, so that the flood has stopped when the sweep selects.
       if (bans && !banNotices) {
         fill(progress, loading("Banning…"));
-        if (bans.redactEvents) bannedAt = String(now() - toleranceMs);
+        // Even with no flag, a ban starts a sweep if its reason is one of the server's bans.reasons.
+        bannedAt = String(now() - toleranceMs);
         banNotices = reportBans(bans, await sendBans(bans, request.reason));
       }
       fill(progress, loading("Starting the sweep…"));
@@ -52,6 +53,8 @@ export function confirmSweep(request, preview, bans, signal) {
     h("ul", { class: "points" },
       h("li", {}, selection({ ...request, user_id: preview.user_id }), senders > 1 && `, from ${count(senders, "sender")}`, "."),
       request.by !== "event" && !request.until && h("li", {}, "That includes any sent since the preview."),
+      request.until !== undefined && h("li", {}, `Anything sent after ${moment(request.until, "medium")} stays.`),
+      preview.uncertain > 0 && h("li", {}, `${count(preview.uncertain, "uncertain event")} will stay.`),
       bans && h("li", {}, identifier(bans.userId), " will be banned from ", places(bans.roomIds), ".", bans.redactEvents && " Their events that arrive late will be redacted too."),
       request.quarantine_media && h("li", {}, "Their media will be quarantined."),
       request.reason && h("li", {}, "Reason: ", foreignText(request.reason)),

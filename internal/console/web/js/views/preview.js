@@ -2,21 +2,19 @@
 
 import { href } from "../routes.js";
 import { h } from "../ui/dom.js";
+import { foldedList } from "../ui/folded.js";
+import { leftovers } from "../ui/leftovers.js";
 import { person, room } from "../ui/names.js";
 import { empty } from "../ui/states.js";
-import { leftovers } from "../ui/summary.js";
 import { count } from "../words.js";
-
-const shownAtFirst = 6;
 
 /**
  * @param {import("../api/redactd.js").SweepRequest} request
  * @param {import("../api/redactd.js").Sweep} preview
+ * @param {HTMLElement} [cutOff] Says where the sweep will end.
  */
-export function previewReport(request, preview) {
-  if (preview.matched === 0) {
-    return [empty("Nothing to redact", "It may be gone already. If not, check the user ID, or widen the time range or the rooms."), ...leftovers(preview)];
-  }
+export function previewReport(request, preview, cutOff) {
+  if (preview.matched === 0) return [nothing(preview), cutOff, ...leftovers(preview)];
   const rooms = preview.rooms.filter(({ matched }) => matched > 0);
   const onlyRoom = rooms.length === 1 ? rooms[0].room_id : undefined;
   const when = { since: request.since?.toString(), until: request.until?.toString() };
@@ -27,6 +25,7 @@ export function previewReport(request, preview) {
       h("p", { class: "figure" }, h("strong", {}, preview.matched.toLocaleString()), preview.matched === 1 ? " event to redact" : " events to redact"),
       preview.soft_failed > 0 && h("p", { class: "quiet" }, `Includes ${preview.soft_failed.toLocaleString()} soft-failed: hidden here, but other servers may show them.`),
     ),
+    cutOff,
     breakdown("By sender", preview.senders ?? [], ({ user_id: user }) => ({
       label: person(user, onlyRoom),
       narrowed: oneSender ? undefined : href("clean", { user, room: onlyRoom, ...when }),
@@ -39,8 +38,15 @@ export function previewReport(request, preview) {
   ];
 }
 
+/** @param {import("../api/redactd.js").Sweep} preview */
+function nothing({ uncertain, rooms }) {
+  if (uncertain > 0) return empty("Nothing is certain to be in this range", "Some events may be. Their senders are below.");
+  if (rooms.some(({ reason }) => reason)) return empty("Nothing that you can redact", "Something is left, for the reasons below.");
+  return empty("Nothing to redact", "It may be gone already. If not, check the user ID, or widen the time range or the rooms.");
+}
+
 /**
- * The largest come first. The rest are drawn on request, as a raid can have thousands of names to look up.
+ * The largest come first.
  * @template {{matched: number}} Item
  * @param {string} title
  * @param {Item[]} items
@@ -48,16 +54,11 @@ export function previewReport(request, preview) {
  */
 function breakdown(title, items, describe) {
   const sorted = [...items].sort((a, b) => b.matched - a.matched);
-  const rows = (/** @type {Item[]} */ some) => h("ul", { class: "rows compact" }, ...some.map((item) => {
+  return h("section", { "aria-label": title }, h("h3", {}, title), foldedList(sorted, (item) => {
     const { label, narrowed } = describe(item);
     return h("li", {}, h(narrowed ? "a" : "div", { class: "row", href: narrowed },
       h("span", { class: "grow" }, label),
       h("span", { class: "amount" }, count(item.matched, "event")),
     ));
   }));
-
-  const rest = sorted.slice(shownAtFirst);
-  const more = h("details", {}, h("summary", {}, `${rest.length.toLocaleString()} more`));
-  more.addEventListener("toggle", () => more.append(rows(rest)), { once: true });
-  return h("section", { "aria-label": title }, h("h3", {}, title), rows(sorted.slice(0, shownAtFirst)), rest.length > 0 && more);
 }

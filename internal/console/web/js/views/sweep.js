@@ -1,56 +1,60 @@
 // One sweep: its progress while it runs, and its outcome afterwards.
 
-import { now } from "../clock.js";
-import { cancelJointSweep, getJointSweep } from "../joint.js";
+import { jointSweep } from "../joint.js";
 import { poll } from "../poll.js";
 import { href } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm } from "../ui/forms.js";
+import { leftovers } from "../ui/leftovers.js";
 import { foreignText, identifier, room } from "../ui/names.js";
 import { failure, loading, reconnecting } from "../ui/states.js";
-import { leftovers, leftSomething, selection, stateBadge, tally } from "../ui/summary.js";
+import { leftSomething, selection, stateBadge, tally } from "../ui/summary.js";
 import { entryName, moment } from "../words.js";
 
 /** @import { Sweep } from "../api/redactd.js" */
+/** @import { JointSweep } from "../joint.js" */
 
 const runningRefreshMs = 500;
 const watchingRefreshMs = 3000;
-// A ban's own sweep begins when the homeserver reports the ban, which can be after ours has ended.
-const banDelayMs = 30_000;
 
 /** @param {import("../routes.js").Visit} visit */
 export function sweepView({ params, signal }) {
-  const id = params.get("id") ?? "";
-  const bannedAt = Number(params.get("banned_at")) || 0;
+  const joint = jointSweep(params.get("id") ?? "", Number(params.get("banned_at")) || 0);
   const status = h("div", { class: "flow" }, loading("Loading the sweep…"));
   const subject = h("p", { class: "quiet" });
   const headline = h("h2", { role: "status", tabindex: -1 });
   const state = h("span");
   const bar = h("progress", { "aria-label": "Progress" });
-  const report = h("div", { class: "flow" });
+  const [figures, notes, details] = [1, 2, 3].map(() => h("div", { class: "flow" }));
   // The controls are built once, so that a refresh never takes the focus or swallows a click.
   const stopButton = h("button");
   const stop = actionForm(async () => {
-    show(await cancelJointSweep(id, bannedAt));
+    cancelUnconfirmed = true;
+    const sweep = await joint.cancel();
+    cancelUnconfirmed = false;
+    cancels++;
+    shown = "";
+    show(sweep);
     headline.focus();
   }, stopButton);
   const again = h("a", { class: "button" }, "Review what is left");
   const log = h("a", { class: "button" }, "See each event");
   const card = h("section", { class: "card flow", hidden: true },
-    h("div", { class: "heading" }, headline, state), bar, report,
+    h("div", { class: "heading" }, headline, state), bar, figures, notes, details,
     h("div", { class: "buttons" }, stop, again, log),
   );
   let shown = "";
-  let ended = false;
+  let shownNotes = "";
+  let cancels = 0;
+  // The button and its error stay until a cancel has reached every part, even if the known ones have stopped.
+  let cancelUnconfirmed = false;
 
-  /** @param {Sweep} sweep */
+  /** @param {JointSweep} sweep */
   function show(sweep) {
     const snapshot = JSON.stringify(sweep);
-    // A reply that was on its way during a cancel is older than what is shown.
-    if (snapshot === shown || (ended && sweep.state === "running" && !sweep.watching)) return;
+    if (snapshot === shown) return;
     shown = snapshot;
     const running = sweep.state === "running";
-    ended = !running;
 
     fill(subject, selection(sweep));
     if (headline.textContent !== outcome(sweep)) fill(headline, outcome(sweep));
@@ -59,25 +63,33 @@ export function sweepView({ params, signal }) {
     if (running && sweep.matched === 0) bar.removeAttribute("value");
     else bar.value = sweep.redacted + sweep.failed;
     bar.hidden = !running;
-    fill(report, counts(sweep), ...leftovers(sweep), rooms(sweep), origin(sweep));
+    fill(figures, counts(sweep));
+    fill(details, rooms(sweep), origin(sweep));
+    // The notes hold links and folds, which progress alone must not rebuild.
+    const noted = JSON.stringify([sweep.error, sweep.rooms.map((swept) => ({ ...swept, matched: 0, redacted: 0, soft_failed: 0, quarantined: 0 }))]);
+    if (noted !== shownNotes) fill(notes, ...leftovers(sweep));
+    shownNotes = noted;
 
-    stop.hidden = !running && !sweep.watching;
-    stopButton.textContent = running ? "Cancel the sweep" : "Stop watching";
+    stop.hidden = !running && !sweep.watching && !cancelUnconfirmed;
+    stopButton.textContent = !running && sweep.watching ? "Stop watching" : "Cancel the sweep";
     again.hidden = running || !leftSomething(sweep) || sweep.by === "relation";
     again.href = href("clean", {
       room: sweep.room_id, event: sweep.event_id, user: sweep.user_id,
       by: sweep.by, scope: sweep.scope, since: sweep.since?.toString(), until: sweep.until?.toString(),
     });
-    log.href = href("audit", bannedAt ? { sender: sweep.user_id, since: String(bannedAt) } : { sweep_id: id });
+    log.href = href("audit", sweep.bans > 0 ? { sender: sweep.user_id, since: String(sweep.began_at) } : { sweep_id: sweep.id });
     card.hidden = false;
   }
 
   void poll(signal, async () => {
-    const sweep = await getJointSweep(id, bannedAt, signal);
+    const cancelsBefore = cancels;
+    const sweep = await joint.get(signal);
+    // A reply that was on its way during a cancel is older than what is shown.
+    if (cancels !== cancelsBefore) return runningRefreshMs;
     fill(status);
     show(sweep);
     if (sweep.state === "running") return runningRefreshMs;
-    return sweep.watching || now() < bannedAt + banDelayMs ? watchingRefreshMs : undefined;
+    return sweep.watching || joint.expectsMore() ? watchingRefreshMs : undefined;
   }, (error, retrying) => {
     fill(status, retrying ? reconnecting() : failure(error), !retrying && h("a", { href: href("sweeps") }, "See the sweeps that you can open."));
   });
@@ -87,7 +99,7 @@ export function sweepView({ params, signal }) {
 
 /** @param {Sweep} sweep */
 function outcome(sweep) {
-  if (sweep.state === "running") return "Cleaning up. You can leave this page.";
+  if (sweep.state === "running") return sweep.error ? "Held up, and still trying. You can leave this page." : "Cleaning up. You can leave this page.";
   if (sweep.state === "cancelled") return "Cancelled. What it had not reached is still there.";
   if (sweep.state === "failed") return "The sweep could not finish.";
   if (leftSomething(sweep)) return "Finished, but some events are left.";
@@ -100,6 +112,7 @@ function counts(sweep) {
     { label: "Redacted", value: sweep.redacted, always: true },
     { label: sweep.state === "running" ? "To go" : "Not reached", value: sweep.matched - sweep.redacted - sweep.failed },
     { label: "Failed", value: sweep.failed },
+    { label: "Uncertain", value: sweep.uncertain },
     { label: "Were soft-failed", value: sweep.soft_failed },
     { label: "Files quarantined", value: sweep.quarantined },
   ];
@@ -116,10 +129,11 @@ function rooms(sweep) {
   ))));
 }
 
-/** @param {Sweep} sweep */
+/** @param {JointSweep} sweep */
 function origin(sweep) {
   return h("div", { class: "quiet" },
     h("p", {}, `Started at ${moment(sweep.created_at)} by `, identifier(sweep.requester), `, through ${entryName(sweep.entry)}.`),
+    sweep.bans > 0 && h("p", {}, `It is counted and cancelled together with the ${sweep.bans === 1 ? "sweep of its ban" : `sweeps of ${sweep.bans} bans`}.`),
     sweep.reason && h("p", {}, "Reason: ", foreignText(sweep.reason)),
   );
 }

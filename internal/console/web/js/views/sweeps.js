@@ -8,7 +8,7 @@ import { foreignText, identifier } from "../ui/names.js";
 import { pagedList } from "../ui/pages.js";
 import { empty } from "../ui/states.js";
 import { selection, stateBadge, tally } from "../ui/summary.js";
-import { moment, sentence } from "../words.js";
+import { count, moment, sentence } from "../words.js";
 
 const states = [
   { value: "", label: "All" },
@@ -41,13 +41,14 @@ export function sweepsView({ signal }) {
 
 /** @param {import("../api/redactd.js").Sweep} sweep */
 function row(sweep) {
-  const whyLeft = sweep.error ?? sweep.rooms.find((room) => room.reason)?.reason;
+  const reasons = sweep.rooms.flatMap((room) => room.reason ?? []);
+  const whyLeft = sweep.error ?? reasons[0];
   return h("li", {}, h("a", { class: "row", href: href("sweep", { id: sweep.id }) },
     h("span", { class: "grow" },
       selection(sweep),
       h("small", {}, `${tally(sweep)} · ${moment(sweep.created_at)} · by `, identifier(sweep.requester)),
       sweep.reason && h("small", {}, "Reason: ", foreignText(sweep.reason)),
-      whyLeft && h("small", { class: "problem" }, foreignText(sentence(whyLeft))),
+      whyLeft && h("small", { class: "problem" }, foreignText(sentence(whyLeft)), reasons.length > 1 && ` See ${count(reasons.length - 1, "more room")} too.`),
     ),
     stateBadge(sweep),
   ));
