@@ -3,6 +3,7 @@
 package compat
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -197,4 +198,43 @@ func TestConsoleWordsEachStateOfThePushesAndAnnouncesOnlyAChangeOfState(t *testi
 	b.click("Sign out")
 	b.see("User name")
 	assert.NotContains(t, b.text(), "behind")
+}
+
+func TestConsoleFoldsManyUncertainSendersAndShowsTheirIDsAsText(t *testing.T) {
+	s := newScene(t)
+	const odd = `@"><u>&room=!other#` + "\u202E:remote.example"
+	var senders []testserver.Object
+	for i := range 7 {
+		senders = append(senders, testserver.Object{"user_id": fmt.Sprintf("@raider%d:remote.example", i), "uncertain": 2})
+	}
+	senders = append(senders, testserver.Object{"user_id": odd, "uncertain": 1})
+	requests := make(chan map[string]any, 2)
+	routes := http.NewServeMux()
+	routes.HandleFunc("POST /_redactd/v1/sweeps", func(w http.ResponseWriter, r *http.Request) {
+		var request map[string]any
+		assert.NoError(t, json.NewDecoder(r.Body).Decode(&request))
+		requests <- request
+		assert.NoError(t, json.NewEncoder(w).Encode(testserver.Object{
+			"state": "done", "by": "time", "until": time.Now().UnixMilli(), "matched": 0, "uncertain": 15, "skipped": 6,
+			"rooms": []testserver.Object{{
+				"room_id": s.room, "failed": 0, "uncertain": 15, "uncertain_senders": senders, "reason_code": "refused", "reason": "<u>No",
+				"skipped": 6, "skipped_because": testserver.Object{"too_old": 3, "not_own": 2, "<u>": 1},
+			}},
+		}))
+	})
+	b := openConsole(t, consoleBehind(t, s.StartRedactd(), routes), s.moderator)
+
+	b.preview(s.room.String())
+	b.see("<u>No", "15 uncertain events left in Lobby", "3 too old for this server's policy; 2 from others", "1 <u>")
+	assert.NotContains(t, b.text(), "@raider6")
+	b.click("2 more")
+	b.see("@raider6", `@"><u>&room=!other#`)
+	assert.NotContains(t, b.text(), "\u202E")
+	assert.Zero(t, mustCall[int](b, `() => document.querySelectorAll("u").length`))
+	b.inspect("many-uncertain")
+
+	<-requests
+	mustCall[chromedp.Void](b, `() => document.querySelector("details li:last-child a").click()`)
+	b.see("Everything from this sender", "15 uncertain events")
+	assert.Equal(t, map[string]any{"by": "sender", "scope": "room", "room_id": s.room.String(), "user_id": odd, "dry_run": true}, <-requests)
 }

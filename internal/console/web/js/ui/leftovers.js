@@ -37,7 +37,7 @@ function uncertain({ room_id: roomId, uncertain: total, uncertain_senders: sende
     h("p", {}, "Another server dated these outside the time range, but they may have arrived within it. They could be delayed chat, or spam with a false date."),
     foldedList(senders, ({ user_id: user, uncertain: events }) => h("li", { class: "row offer" },
       h("span", { class: "grow" }, person(user, roomId), h("span", {}, count(events, "event"))),
-      h("a", { class: "button", href: href("clean", { user, room: roomId }), title: `All events from ${user} in this room, of any age` }, "Preview all their events"),
+      h("a", { class: "button", href: href("clean", { user, room: roomId }), "aria-label": `Preview all their events: ${user}` }, "Preview all their events"),
     )),
   );
 }

@@ -33,7 +33,7 @@ export function watchPushes(banner, signal) {
     banner.classList.toggle("warn", behind);
     if (headline.textContent !== title) fill(headline, title);
     fill(detail,
-      behind && ` It is about ${duration(behindMs)} behind. You can still clean up, but the busiest senders, late arrivals and bans made elsewhere may be missed for now.`,
+      behind && ` Events are about ${duration(behindMs)} behind. You can still clean up, but the busiest senders, late arrivals and bans made elsewhere may be missed for now.`,
       behind && state !== "draining" && " Ask the server's admin to run “redactd doctor”.",
     );
   }
