@@ -1,0 +1,144 @@
+package record
+
+import "time"
+
+// History is all that the oracle is told.
+type History struct {
+	Settings  Settings
+	Installed time.Time
+	// Events are in the order of their numbers.
+	Events  []Event
+	Outages []Outage
+	// Troubles are the kills, and the calls of redactd's that were made to fail or wait.
+	Troubles []Span
+	Asks     []*Ask
+	// Cancels holds, by a sweep's reason, the request to stop it.
+	Cancels map[string]Cancel
+	// Origins holds, by event ID, the sends that went through redactd.
+	Origins map[string]Origin
+	// Calms are in order, and the last one ends the history.
+	Calms []Calm
+	Audit []AuditEntry
+}
+
+// Settings are those of redactd's that change what a sweep takes.
+type Settings struct {
+	ServerName, Bot, Operator  string
+	AdminToken, AllStays       bool
+	OnlyOperatorsRedactOthers  bool
+	SelfWindow, OperatorWindow time.Duration
+	// BanWord flags a ban whose reason begins with it, unless it is empty.
+	BanWord    string
+	StateTypes []string
+}
+
+// Origin is the address that an event was sent from, and how long the request took.
+type Origin struct {
+	Address string
+	During  Span
+}
+
+// Kind is a way to ask for redactions.
+type Kind string
+
+// The first five are the values of a sweep request's "by".
+const (
+	ByEvent           Kind = "event"
+	BySender          Kind = "sender"
+	ByTime            Kind = "time"
+	ByAddress         Kind = "address"
+	BySenderOrAddress Kind = "sender_or_address"
+	// RedactUser is one call of MSC4194.
+	RedactUser Kind = "msc4194"
+	// RedactEvent is one redaction, and with RelTypes MSC3912.
+	RedactEvent Kind = "msc3912"
+	// Ban is a ban or kick, which MSC4293 may make a sweep of.
+	Ban Kind = "msc4293"
+)
+
+// Ask is a request to redactd, and its answer.
+type Ask struct {
+	Kind Kind
+	// Reason differs from every other ask's, and so ties redactions and reports to this one.
+	Reason                       string
+	Requester, Room, User, Event string
+	Global, DryRun               bool
+	Since, Until                 int64
+	Limit                        int
+	RelTypes                     []string
+
+	During Span
+	// Status is 0 if no reply came.
+	Status int
+	// Preview is the reply to a dry run, and Batch that to MSC4194.
+	Preview Report
+	Batch   Batch
+}
+
+// Batch is MSC4194's reply.
+type Batch struct {
+	More     bool `json:"is_more_events"`
+	Redacted struct {
+		Total      int `json:"total"`
+		SoftFailed int `json:"soft_failed"`
+	} `json:"redacted_events"`
+	Unseen []string `json:"redactd.unseen"`
+}
+
+// Calm is a moment at which no request was open, no push was on its way and no sweep was running.
+type Calm struct {
+	At      time.Time
+	Reports []Report
+}
+
+// Cancel is a request to stop a sweep.
+type Cancel struct {
+	During    Span
+	Confirmed bool
+}
+
+// Counts are a sweep's, in all or in one room.
+type Counts struct {
+	Matched    int `json:"matched"`
+	Redacted   int `json:"redacted"`
+	SoftFailed int `json:"soft_failed"`
+	Skipped    int `json:"skipped"`
+	Failed     int `json:"failed"`
+	Uncertain  int `json:"uncertain"`
+}
+
+// Report is a sweep as the API shows it.
+type Report struct {
+	ID         string `json:"id"`
+	State      string `json:"state"`
+	Reason     string `json:"reason"`
+	Error      string `json:"error"`
+	FinishedAt int64  `json:"finished_at"`
+	Counts
+	Rooms []RoomReport `json:"rooms"`
+}
+
+// RoomReport is one room of a Report.
+type RoomReport struct {
+	Room string `json:"room_id"`
+	Counts
+	ReasonCode       string   `json:"reason_code"`
+	Unseen           []string `json:"unseen"`
+	UncertainSenders []struct {
+		User      string `json:"user_id"`
+		Uncertain int    `json:"uncertain"`
+	} `json:"uncertain_senders"`
+}
+
+// AuditEntry is a line of the audit log as the API shows it.
+type AuditEntry struct {
+	Sweep     string `json:"sweep_id"`
+	Requester string `json:"requester"`
+	Actor     string `json:"actor"`
+	Room      string `json:"room_id"`
+	Event     string `json:"event_id"`
+	Sender    string `json:"sender"`
+	Redaction string `json:"redaction_id"`
+	Reason    string `json:"reason"`
+	Outcome   string `json:"outcome"`
+}
