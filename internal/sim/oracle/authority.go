@@ -1,0 +1,84 @@
+package oracle
+
+import (
+	"slices"
+
+	"redactd/internal/sim/record"
+)
+
+// standing is what a room's state lets a sweep do with one event.
+type standing string
+
+const (
+	permitted standing = "it may be taken"
+	// doubtful is for a sender who has a moderator's power but has left, whom the rules neither spare nor expose.
+	doubtful  standing = "its sender was a moderator"
+	forbidden standing = "the requester lacks the power"
+	notOwn    standing = "the requester may redact only their own events"
+	moderator standing = "its sender is a moderator or an operator"
+	stranded  standing = "no one can act"
+)
+
+// reaches reports whether a sweep has an operator's reach.
+func (j *judge) reaches(s *sweep) bool { return s.viaAPI() && s.Requester == j.Settings.Operator }
+
+func (j *judge) mayRedactOthers(s *sweep, st *state) bool {
+	allowedByPolicy := !j.Settings.OnlyOperatorsRedactOthers || s.Requester == j.Settings.Operator
+	return j.reaches(s) || allowedByPolicy && st.moderates(s.Requester)
+}
+
+// authorised reports whether the requester may have this sweep in the room at all.
+func (j *judge) authorised(s *sweep, st *state) bool {
+	ownWillDo := s.Kind == record.RedactEvent || !s.picksPeople() && s.User == s.Requester
+	return j.mayRedactOthers(s, st) || ownWillDo && st.redactsOwn(s.Requester)
+}
+
+func (j *judge) standing(s *sweep, st *state, e *event) standing {
+	sparesModerators := s.Global || s.picksPeople()
+	switch {
+	case !j.authorised(s, st):
+		return forbidden
+	case e.Sender != s.Requester && !j.mayRedactOthers(s, st):
+		return notOwn
+	case sparesModerators && (e.Sender == j.Settings.Operator || st.moderates(e.Sender)):
+		return moderator
+	case sparesModerators && st.hasPowerOverOthers(e.Sender):
+		return doubtful
+	case j.actor(s, st, e) == "":
+		return stranded
+	}
+	return permitted
+}
+
+// sometimesStands reports whether an event had one of these standings at any moment of a span.
+func (j *judge) sometimesStands(s *sweep, e *event, span record.Span, among ...standing) bool {
+	return j.rooms[e.Room].sometimes(span, func(st *state) bool { return slices.Contains(among, j.standing(s, st, e)) })
+}
+
+// actor returns who is to send an event's redaction, or "" if no one can.
+func (j *judge) actor(s *sweep, st *state, e *event) string {
+	switch {
+	case j.isLocal(s.Requester) && (st.moderates(s.Requester) || e.Sender == s.Requester && st.redactsOwn(s.Requester)):
+		return s.Requester
+	case j.reaches(s) && j.isLocal(e.Sender) && st.redactsOwn(e.Sender):
+		return e.Sender
+	case st.moderates(j.Settings.Bot):
+		return j.Settings.Bot
+	}
+	return ""
+}
+
+// harmless lists the state types that a history sends and that a setting can open to sweeps. All other state is vital.
+var harmless = []string{"m.room.topic", "org.example.banner"}
+
+func (j *judge) sweepable(s *sweep, e *event) bool {
+	switch {
+	case e.Type == record.Redaction:
+		return e.Text("reason") != "" && j.rooms[e.Room].version >= 11 && e.Sender != s.Requester
+	case e.StateKey == nil:
+		return true
+	case e.Type == record.Member:
+		return e.IsMemberEventOf(e.Sender) && e.Text("displayname")+e.Text("avatar_url")+e.Text("reason") != ""
+	}
+	return slices.Contains(j.Settings.StateTypes, e.Type) && slices.Contains(harmless, e.Type)
+}

@@ -1,0 +1,120 @@
+package oracle
+
+import (
+	"slices"
+	"strings"
+
+	"redactd/internal/sim/record"
+)
+
+// checkLeft looks for what a sweep should have taken, and neither took nor reported.
+func (j *judge) checkLeft(s *sweep) {
+	if s.owed.IsZero() {
+		return
+	}
+	// uncertain holds, by room and sender, the events that the report has to count.
+	uncertain := map[[2]string][]*event{}
+	for i := range j.Events {
+		e := &j.Events[i]
+		v := j.selects(s, e)
+		if v.duty == keep || !j.sweepable(s, e) || j.age(s, e) == keep || j.goneBy(e, s.During.From) {
+			continue
+		}
+		owed := latest(s.owed, v.late)
+		calm, span := j.calmAfter(owed), j.atWork(s, owed)
+		if !j.sometimesStands(s, e, span, permitted, doubtful, stranded, forbidden) {
+			continue
+		}
+		if v.duty == either || j.age(s, e) == either || j.cancelledBy(s, calm.At) || j.sometimesStands(s, e, span, doubtful, notOwn, moderator) ||
+			j.unknowable(s, e, v) || s.Global && !j.findable(s, e, span) {
+			j.Tally.May++
+			continue
+		}
+		if j.Tally.Must++; j.goneBy(e, calm.At) {
+			continue
+		}
+		switch report, inRoom := s.reportAt(calm, e.Room); {
+		case j.reported(s, e, v, span, report, inRoom):
+			j.Tally.Reported++
+		case v.duty == take:
+			j.fault(Complete, s.Reason, e, "%s, but it stayed, and the report gives no true cause", v.why)
+		default:
+			j.Tally.Reported++
+			uncertain[[2]string{e.Room, e.Sender}] = append(uncertain[[2]string{e.Room, e.Sender}], e)
+		}
+	}
+	for key, events := range uncertain {
+		_, inRoom := s.reportAt(j.calmAfter(s.owed), key[0])
+		counted := 0
+		for _, sender := range inRoom.UncertainSenders {
+			if sender.User == key[1] {
+				counted = sender.Uncertain
+			}
+		}
+		if counted < len(events) {
+			j.fault(Complete, s.Reason, events[0], "%s; %d such of theirs stayed, and %d are counted as uncertain",
+				j.selects(s, events[0]).why, len(events), counted)
+		}
+	}
+}
+
+// hidden reports whether an event is soft-failed, and neither a push nor the admin API had shown it to the sweep.
+func (j *judge) hidden(s *sweep, e *event, v verdict) bool {
+	began := latest(s.During.From, v.late)
+	if s.watches() {
+		began = latest(s.owed, v.late)
+	}
+	return e.SoftFailed && !j.Settings.AdminToken && !by(e.Pushed, began)
+}
+
+// unknowable reports whether nothing could have told redactd that it was missing an event.
+func (j *judge) unknowable(s *sweep, e *event, v verdict) bool {
+	return j.hidden(s, e, v) && e.Arrived.After(j.Installed)
+}
+
+// findable reports whether a global sweep had a way to learn of an event's room, and a duty to speak of it.
+func (j *judge) findable(s *sweep, e *event, span record.Span) bool {
+	r := j.rooms[e.Room]
+	joined := func(user string) bool { return r.always(span, func(st *state) bool { return st.joined(user) }) }
+	if !j.reaches(s) {
+		return joined(s.Requester) && (by(e.Pushed, s.During.From) || !j.sometimesStands(s, e, span, forbidden))
+	}
+	return e.Sender != s.User || s.Kind == record.ByAddress || by(e.Pushed, s.During.From) ||
+		joined(s.Requester) || joined(j.Settings.Bot) || joined(s.User) && (j.isLocal(s.User) || j.Settings.AdminToken)
+}
+
+// reported says whether the report names a cause for leaving an event that was really at work.
+func (j *judge) reported(s *sweep, e *event, v verdict, span record.Span, report record.Report, inRoom record.RoomReport) bool {
+	unseen := inRoom.Unseen
+	if s.Kind == record.RedactUser {
+		unseen = s.Batch.Unseen
+	}
+	says := func(words ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.Join(unseen, " "), word) })
+	}
+	switch {
+	case j.sometimesStands(s, e, span, forbidden, stranded) && (report.State == "failed" || inRoom.ReasonCode != "" && inRoom.ReasonCode != "uncertain"):
+	case e.Unredactable && inRoom.Failed > 0 && inRoom.ReasonCode != "":
+	case j.hidden(s, e, v) && says("Soft-failed"):
+	case e.Stream <= 0 && j.withheld(e, span) && says("gap", "did not answer"):
+	case !by(e.Pushed, s.During.From) && j.unreadable(s, e, span) && says("only its index"):
+	default:
+		return false
+	}
+	return true
+}
+
+// withheld reports whether a gap could not be filled at some moment of a span. One silent server holds up all of a room's.
+func (j *judge) withheld(e *event, span record.Span) bool {
+	return slices.ContainsFunc(j.Outages, func(outage record.Outage) bool {
+		return outage.Room == e.Room && outage.Overlaps(span) && !by(e.Arrived, span.From) &&
+			(outage.Silent || outage.Server == record.ServerOf(e.Sender))
+	})
+}
+
+// unreadable reports whether redactd may have had no one to read the room as.
+func (j *judge) unreadable(s *sweep, e *event, span record.Span) bool {
+	return !j.Settings.AdminToken && j.rooms[e.Room].sometimes(span, func(st *state) bool {
+		return !st.joined(s.Requester) && !st.joined(j.Settings.Bot) && (!j.isLocal(s.User) || !st.joined(s.User))
+	})
+}

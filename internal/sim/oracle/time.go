@@ -1,0 +1,108 @@
+package oracle
+
+import (
+	"slices"
+	"time"
+
+	"redactd/internal/sim/record"
+)
+
+// bounds are a sweep's range in milliseconds. Its end is fixed at some moment while the request is open or the sweep
+// runs, so it lies between until and mostUntil.
+type bounds struct{ since, until, mostUntil int64 }
+
+func (b bounds) surelyHolds(at int64) bool { return at >= b.since && at <= b.until }
+
+func (b bounds) mayHold(at int64) bool { return at >= b.since && at <= b.mostUntil }
+
+func (j *judge) inRange(s *sweep, e *event) verdict {
+	over := j.atWork(s, s.During.To).To
+	b := bounds{s.Since, s.During.From.UnixMilli(), over.UnixMilli()}
+	if s.picksPeople() {
+		b.mostUntil = s.During.To.UnixMilli()
+	}
+	if s.Until != 0 {
+		b.until, b.mostUntil = min(b.until, s.Until), min(b.mostUntil, s.Until)
+	}
+	var v verdict
+	switch {
+	case e.Reachable.After(over):
+		return verdict{why: "it came after the sweep had ended"}
+	case j.isLocal(e.Sender) && !b.mayHold(e.Claimed):
+		return verdict{why: "it was sent outside the range"}
+	case j.isLocal(e.Sender), s.Since == 0 && s.Until == 0 && !s.picksPeople():
+		v = verdict{duty: take, why: "it is selected"}
+	default:
+		v = j.remoteInRange(s, e, b)
+	}
+	if !by(e.Reachable, s.During.From) && v.duty > either {
+		return verdict{duty: either, why: "it came while the sweep ran"}
+	}
+	return v
+}
+
+func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
+	sent, reached := e.Sent.UnixMilli(), e.Reachable.UnixMilli()
+	mayHaveCome := b.mayHold(reached) || !e.Arrived.IsZero() && b.mayHold(e.Arrived.UnixMilli())
+	// What lay in a gap did not come when the events after it did, unless it was also sent then.
+	came := b.surelyHolds(reached) && (e.Stream > 0 || b.surelyHolds(sent))
+	switch {
+	case b.surelyHolds(e.Claimed) && b.surelyHolds(reached) && b.surelyHolds(sent):
+		return verdict{duty: take, why: "it is dated, was sent and came within the range"}
+	case b.surelyHolds(e.Claimed) && came:
+		return verdict{duty: take, why: "it is dated and came within the range"}
+	case b.mayHold(e.Claimed):
+		return verdict{duty: either, why: "it is dated within the range, but may have come outside it"}
+	case e.Claimed > b.mostUntil && b.mayHold(sent) && !came:
+		return verdict{duty: either, why: "it was sent within the range, but is dated and may have come after it"}
+	case !mayHaveCome:
+		return verdict{why: "it is dated outside the range, and came outside it"}
+	}
+	join := j.firstJoin(e)
+	named := s.Kind != record.ByTime
+	if e.Claimed < b.since && !named && !b.mayHold(join.Arrived.UnixMilli()) {
+		if came {
+			return verdict{duty: keepAndCount, why: "it is dated before the range but came within it, from someone who was there before"}
+		}
+		return verdict{why: "it is dated before the range, and its sender was there before"}
+	}
+	switch {
+	case !came:
+		return verdict{duty: either, why: "it is dated outside the range, and may have come within it"}
+	case j.provablyCame(e, b) && (named || j.provablyCame(join, b) && j.rooms[e.Room].memberBefore(join) == ""):
+		return verdict{duty: take, why: "its timestamp is outside the range, but it provably came within it"}
+	}
+	return verdict{duty: takeOrCount, why: "it is dated outside the range, but came within it"}
+}
+
+func (j *judge) firstJoin(e *event) *event {
+	events := j.rooms[e.Room].events
+	return events[slices.IndexFunc(events, func(m *event) bool { return m.IsMemberEventOf(e.Sender) && m.Text("membership") == "join" })]
+}
+
+// provablyCame reports whether redactd was pushed an event within the range, after a local one of its room from within the range.
+func (j *judge) provablyCame(e *event, b bounds) bool {
+	return by(e.Pushed, time.UnixMilli(b.until)) && slices.ContainsFunc(j.rooms[e.Room].events, func(local *event) bool {
+		return j.isLocal(local.Sender) && !local.Pushed.IsZero() && local.Stream < e.Stream && local.Claimed >= b.since
+	})
+}
+
+// age says whether policy's windows let a sweep take an event.
+func (j *judge) age(s *sweep, e *event) duty {
+	var window time.Duration
+	switch s.Requester {
+	case e.Sender:
+		window = j.Settings.SelfWindow
+	case j.Settings.Operator:
+		window = j.Settings.OperatorWindow
+	}
+	dates := []time.Time{time.UnixMilli(e.Claimed), e.Sent, latest(e.Reachable, e.Arrived)}
+	old := func(date time.Time) bool { return s.During.From.Sub(date) > window }
+	switch {
+	case window == 0 || !slices.ContainsFunc(dates, old):
+		return take
+	case slices.ContainsFunc(dates, func(date time.Time) bool { return !old(date) }):
+		return either
+	}
+	return keep
+}
