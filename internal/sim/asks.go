@@ -46,6 +46,9 @@ func (w *world) requester() string {
 	if w.chance(8) {
 		return pick(w.dice, w.cast.regulars[0], w.cast.spammers[0])
 	}
+	if w.chance(10) {
+		return w.cast.outsider
+	}
 	return pick(w.dice, w.cast.founder, w.cast.moderator, w.cast.moderator, w.cast.operator)
 }
 

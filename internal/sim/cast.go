@@ -15,16 +15,16 @@ const (
 
 // cast is a history's people. Only the names hint at their parts: the rules know nothing of spammers.
 type cast struct {
-	founder, moderator, remoteModerator, operator string
-	regulars, spammers                            []string
+	founder, moderator, remoteModerator, operator, outsider string
+	regulars, spammers                                      []string
 }
 
 func newCast(server *memserver.Server) cast {
 	return cast{
 		founder: server.Register("founder"), moderator: server.Register("mod"), operator: server.Register("operator"),
-		remoteModerator: "@farmod:" + farServer,
-		regulars:        []string{server.Register("ann"), server.Register("bob"), "@cy:" + farServer, "@di:" + raidServer},
-		spammers:        []string{server.Register("spam1"), server.Register("spam2/+"), "@spam3:" + farServer, "@spam4:" + raidServer},
+		outsider: server.Register("outsider"), remoteModerator: "@farmod:" + farServer,
+		regulars: []string{server.Register("ann"), server.Register("bob"), "@cy:" + farServer, "@di:" + raidServer},
+		spammers: []string{server.Register("spam1"), server.Register("spam2/+"), "@spam3:" + farServer, "@spam4:" + raidServer},
 	}
 }
 
@@ -58,7 +58,10 @@ func (w *world) openRoom() {
 	for _, part := range []struct {
 		user            string
 		joins, moderate int
-	}{{w.cast.moderator, 90, 90}, {w.cast.remoteModerator, 60, 95}, {w.history.Settings.Bot, 55, 85}, {w.cast.operator, 35, 40}} {
+	}{
+		{w.cast.moderator, 90, 90}, {w.cast.remoteModerator, 60, 95},
+		{w.history.Settings.Bot, 55, 85}, {w.cast.operator, 35, 40}, {w.cast.outsider, 70, 90},
+	} {
 		if w.chance(part.joins) {
 			w.join(r, part.user)
 			if w.chance(part.moderate) {

@@ -115,7 +115,7 @@ func (w *world) banContent(r *room, target string) record.Object {
 }
 
 func (w *world) banDirectly(r *room, target string) {
-	sender := pick(w.dice, w.cast.founder, w.cast.moderator, w.cast.moderator, w.cast.remoteModerator)
+	sender := pick(w.dice, w.cast.founder, w.cast.moderator, w.cast.moderator, w.cast.remoteModerator, pick(w.dice, w.cast.moderator, w.cast.outsider))
 	content := w.banContent(r, target)
 	if !w.inTouch(r, sender) || sender == target || w.setMember(r, sender, target, content, 0) == "" {
 		w.setMember(r, w.cast.founder, target, content, 0)
@@ -124,7 +124,7 @@ func (w *world) banDirectly(r *room, target string) {
 
 // banThroughRedactd bans directly if the request did not get through, so that later steps find the same room either way.
 func (w *world) banThroughRedactd(ctx context.Context, r *room, target string) {
-	sender, content := pick(w.dice, w.cast.founder, w.cast.moderator), w.banContent(r, target)
+	sender, content := pick(w.dice, w.cast.founder, w.cast.founder, w.cast.moderator, w.cast.moderator, w.cast.outsider), w.banContent(r, target)
 	if sender == target || w.server.Membership(r.id, sender) != "join" {
 		return
 	}

@@ -96,7 +96,8 @@ func (f *fleet) start(ctx context.Context) (err error) {
 	}
 	engine := redact.New(redact.Options{
 		Config: cfg, Store: db, Homeserver: client, Metrics: metrics.New(),
-		Bot: id.UserID(f.settings.Bot), InNamespace: func(id.UserID) bool { return true }, Secret: memserver.HomeserverToken,
+		Bot: id.UserID(f.settings.Bot), InNamespace: func(user id.UserID) bool { return memserver.InNamespace(user.String()) },
+		Secret: memserver.HomeserverToken,
 	})
 	life, stop := context.WithCancel(zerolog.New(replicaLog{f.story, r}).Level(zerolog.WarnLevel).WithContext(ctx))
 	r.stop = stop

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"redactd/internal/sim/memserver"
-	"redactd/internal/sim/record"
 )
 
 func (w *world) cutOff(r *room, server string) {
@@ -104,10 +103,10 @@ func (w *world) restartHomeserver() {
 	w.story.tell("the homeserver restarts, and forgets its transaction IDs")
 }
 
-// refuseRedaction picks a message, as the rules for what is refused for good do not depend on the kind of event.
+// refuseRedaction rarely makes the refusal a 500, as redactd takes most of a minute to give up on that.
 func (w *world) refuseRedaction(r *room) {
-	if target := w.recent(r); target.eventType != record.Member {
-		w.server.RefuseRedaction(target.id)
-		w.story.tell("%s: the homeserver will refuse to redact %s", r.id, target.id)
-	}
+	target, with500 := w.recent(r), w.chance(8) && !w.broken
+	w.broken = w.broken || with500
+	w.server.RefuseRedaction(target.id, with500)
+	w.story.tell("%s: every redaction of %s will get a %d", r.id, target.id, map[bool]int{false: 403, true: 500}[with500])
 }

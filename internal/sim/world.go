@@ -43,6 +43,8 @@ type world struct {
 	// moments are times that a sweep's range can begin or end at.
 	moments []int64
 	serial  int
+	// broken says that one event's redactions get a 500 for ever.
+	broken bool
 	// open counts the requests that are still being answered.
 	open sync.WaitGroup
 
@@ -88,12 +90,18 @@ func newWorld(seed uint64) *world {
 	w.replicas = 1 + one(w.chance(35))
 	w.fleet = &fleet{server: w.server, settings: w.history.Settings, observer: w.observer, story: w.story}
 	w.story.tell("%d replicas with %+v", w.replicas, w.history.Settings)
+	if w.chance(15) {
+		ignored := pick(w.dice, w.cast.spammers...)
+		w.history.Ignored = map[string]string{w.cast.moderator: ignored}
+		w.server.Ignore(w.cast.moderator, ignored)
+		w.story.tell("%s ignores %s", w.cast.moderator, ignored)
+	}
 	return w
 }
 
 func (w *world) chooseSettings(name, bot string) record.Settings {
 	settings := record.Settings{
-		ServerName: name, Bot: bot, Operator: w.cast.operator,
+		ServerName: name, Bot: bot, Operator: w.cast.operator, Outsider: w.cast.outsider,
 		AdminToken: w.chance(50), AllStays: w.chance(15), OnlyOperatorsRedactOthers: w.chance(4),
 	}
 	if w.chance(20) {

@@ -73,7 +73,6 @@ var reading = map[string]func(*scene){
 				began.Add(-time.Second), time.Now().Add(time.Second))
 		}
 		require.JSONEq(s.t, `{"membership":"join"}`, s.event(rename).Get("content").Raw)
-		require.False(s.t, s.event(rename).Get("unsigned.prev_content").Exists(), "a lookup by ID lacks it")
 	},
 
 	"someone who has left sees the state of that time, and the banned see none": func(s *scene) {

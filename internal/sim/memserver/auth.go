@@ -16,6 +16,8 @@ type matrixError struct {
 
 func (e *matrixError) Error() string { return fmt.Sprintf("%d %s: %s", e.status, e.code, e.message) }
 
+var errInternal = &matrixError{http.StatusInternalServerError, "M_UNKNOWN", "Internal server error"}
+
 func forbidden(format string, args ...any) error {
 	return &matrixError{http.StatusForbidden, "M_FORBIDDEN", fmt.Sprintf(format, args...)}
 }
@@ -105,6 +107,9 @@ func (s *Server) authoriseRedaction(r *room, e *event) error {
 	switch {
 	case known && target.Room != r.id:
 		return invalid("An event of another room")
+	case known && target.broken:
+		s.faults.struck = append(s.faults.struck, record.Span{From: s.now(), To: s.now()})
+		return errInternal
 	case known && (target.Type == record.Create || target.Unredactable):
 		return forbidden("That event may not be redacted")
 	case known && target.Sender == e.Sender, r.level(r.state, e.Sender) >= r.state.setting(50, "redact"):

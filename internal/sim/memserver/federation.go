@@ -127,7 +127,7 @@ func (s *Server) Backfill(roomID string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	r := s.rooms[roomID]
-	depth := r.timeline[len(r.timeline)-1].depth
+	depth := r.timeline[len(r.timeline)-1].Depth
 	s.backfill(r, depth, depth)
 }
 
@@ -135,7 +135,7 @@ func (s *Server) Backfill(roomID string) {
 func (r *room) gapEdges(maxDepth int) []*event {
 	var edges []*event
 	for _, e := range r.timeline {
-		if e.depth <= maxDepth && slices.ContainsFunc(e.prev, func(prev *event) bool { return !prev.stored() }) {
+		if e.Depth <= maxDepth && slices.ContainsFunc(e.prev, func(prev *event) bool { return !prev.stored() }) {
 			edges = append(edges, e)
 		}
 	}
@@ -148,9 +148,9 @@ func (s *Server) backfill(r *room, depth, limit int) bool {
 		return false
 	}
 	edges := r.gapEdges(depth + backfillSize)
-	distance := func(e *event) int { return max(depth-e.depth, e.depth-depth) }
+	distance := func(e *event) int { return max(depth-e.Depth, e.Depth-depth) }
 	slices.SortStableFunc(edges, func(a, b *event) int { return distance(a) - distance(b) })
-	if len(edges) == 0 || depth-2*limit > edges[0].depth {
+	if len(edges) == 0 || depth-2*limit > edges[0].Depth {
 		return false
 	}
 	var wanted []*event
@@ -175,7 +175,7 @@ func (s *Server) backfill(r *room, depth, limit int) bool {
 // fetch stores one batch of missing events, going back from the wanted ones, deepest first.
 func (s *Server) fetch(r *room, wanted []*event) {
 	for fetched := 0; fetched < backfillSize && len(wanted) > 0; {
-		slices.SortFunc(wanted, func(a, b *event) int { return b.depth - a.depth })
+		slices.SortFunc(wanted, func(a, b *event) int { return b.Depth - a.Depth })
 		e := wanted[0]
 		if wanted = wanted[1:]; !e.stored() {
 			e.Backfilled = true

@@ -130,7 +130,7 @@ func (l *Link) Close() {
 }
 
 func (l *Link) serve(w http.ResponseWriter, r *http.Request) {
-	call := &record.Call{Received: l.server.Now(), AsAppservice: bearer(r) == AppserviceToken, ReplyLost: true}
+	call := &record.Call{Received: l.server.Now(), ReplyLost: true}
 	body, err := io.ReadAll(r.Body)
 	var reply *httptest.ResponseRecorder
 	if err == nil && !l.Frozen() {
@@ -178,7 +178,7 @@ func (l *Link) answer(r *http.Request) *httptest.ResponseRecorder {
 	switch fault.Failure {
 	case ServerError, ErrorAfter:
 		reply = httptest.NewRecorder()
-		writeError(reply, &matrixError{http.StatusInternalServerError, "M_UNKNOWN", "Internal server error"})
+		writeError(reply, errInternal)
 	case KillBefore, KillAfter:
 		l.Freeze()
 		go l.kill()

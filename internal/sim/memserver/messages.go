@@ -68,7 +68,7 @@ func (s *Server) readPage(q *request, r *room, defaultLimit int) (page, error) {
 	query := q.URL.Query()
 	p := page{forward: query.Get("dir") == "f"}
 	if !p.forward {
-		p.from = position{r.timeline[len(r.timeline)-1].depth, s.newest}
+		p.from = position{r.timeline[len(r.timeline)-1].Depth, s.newest}
 	}
 	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), strconv.Itoa(defaultLimit)))
 	if p.limit = min(limit, 1000); err != nil || limit < 0 {
@@ -110,7 +110,7 @@ func (r *room) read(p page) (events []*event, next position) {
 func looksWhole(events []*event, limit int) bool {
 	jumps := 0
 	for i := 1; i < len(events); i++ {
-		switch step := events[i-1].depth - events[i].depth; {
+		switch step := events[i-1].Depth - events[i].Depth; {
 		case step > 2:
 			return false
 		case step > 1:

@@ -13,7 +13,7 @@ type format struct {
 	graph bool
 	// marks are for admins and appservices.
 	marks bool
-	// byID is a lookup of one event, which does not say what the content was before.
+	// byID is a lookup of one event, to which Synapse adds the content before only if its cache happens to hold that.
 	byID bool
 }
 
@@ -60,7 +60,7 @@ func (s *Server) render(e *event, f format) record.Object {
 		unsigned["io.element.synapse.soft_failed"] = true
 	}
 	if f.graph {
-		shown["depth"], shown["prev_events"] = e.depth, r.prevEvents(e)
+		shown["depth"], shown["prev_events"] = e.Depth, r.prevEvents(e)
 	}
 	return shown
 }

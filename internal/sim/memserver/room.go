@@ -10,8 +10,9 @@ import (
 
 type event struct {
 	record.Event
-	prev  []*event
-	depth int
+	prev []*event
+	// broken says that its redactions get a 500.
+	broken bool
 	// replaces is the state event that this one followed, and after the room's state once it was in force.
 	replaces *event
 	after    state
@@ -24,7 +25,7 @@ func (e *event) stored() bool { return !e.Arrived.IsZero() }
 // position is a place in a room's history, which is ordered by depth in the graph before arrival.
 type position struct{ depth, stream int }
 
-func (e *event) position() position { return position{e.depth, e.Stream} }
+func (e *event) position() position { return position{e.Depth, e.Stream} }
 
 func (p position) compare(other position) int {
 	return cmp.Or(p.depth-other.depth, p.stream-other.stream)

@@ -97,7 +97,7 @@ func (s *Server) authenticate(q *request) error {
 		return nil
 	}
 	if token == AppserviceToken {
-		if q.user = cmp.Or(q.URL.Query().Get("user_id"), s.bot); s.accounts[q.user] == nil {
+		if q.user = cmp.Or(q.URL.Query().Get("user_id"), s.bot); s.accounts[q.user] == nil || !InNamespace(q.user) {
 			return forbidden("The appservice cannot act as %s", q.user)
 		}
 		return nil

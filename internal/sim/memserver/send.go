@@ -100,9 +100,9 @@ func (s *Server) send(draft Draft, call *record.Call) (string, error) {
 
 // link names an event, and hangs it on the tips that its server knows.
 func (s *Server) link(r *room, e *event, tips []*event) {
-	e.prev, e.depth = slices.Clone(tips), 1
+	e.prev, e.Depth = slices.Clone(tips), 1
 	for _, prev := range tips {
-		e.depth = max(e.depth, prev.depth+1)
+		e.Depth = max(e.Depth, prev.Depth+1)
 	}
 	byRedactd := e.Call != nil && e.Type == record.Redaction
 	s.made[byRedactd]++
@@ -118,6 +118,13 @@ func (s *Server) link(r *room, e *event, tips []*event) {
 	}
 	e.Number = len(s.events)
 	s.events, s.byID[e.ID] = append(s.events, e), e
+}
+
+// Ignore makes a sender the one whom a local user ignores.
+func (s *Server) Ignore(user, sender string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.accounts[user].ignored = record.Object{sender: record.Object{}}
 }
 
 // Membership returns a user's current membership on the homeserver, or "".
@@ -147,9 +154,10 @@ func (s *Server) Find(roomID, key, text string) string {
 	return ""
 }
 
-// RefuseRedaction has the homeserver answer 403 to every redaction of an event, as a spam checker can.
-func (s *Server) RefuseRedaction(eventID string) {
+// RefuseRedaction has the homeserver answer every redaction of an event with a 403, as a spam checker can, or else with a 500.
+func (s *Server) RefuseRedaction(eventID string, with500 bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.byID[eventID].Unredactable = true
+	e := s.byID[eventID]
+	e.Unredactable, e.broken = true, with500
 }

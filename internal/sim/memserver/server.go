@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -21,7 +22,7 @@ const (
 	AdminToken      = "admin-token"
 )
 
-// Server is one homeserver with one appservice, whose namespace holds every local user.
+// Server is one homeserver with one appservice, whose namespace holds every local user but those named "outsider".
 type Server struct {
 	name, bot string
 	routes    http.Handler
@@ -80,6 +81,9 @@ func (s *Server) Register(localpart string) string {
 	s.accounts[user] = &account{}
 	return user
 }
+
+// InNamespace reports whether the appservice may act as a local user.
+func InNamespace(user string) bool { return !strings.HasPrefix(user, "@outsider:") }
 
 const tokenPrefix = "token-of-"
 

@@ -43,7 +43,8 @@ func (j *judge) entitled(s *sweep) bool {
 	if named == nil {
 		return true
 	}
-	visible := by(named.Pushed, s.During.From) || by(named.Arrived, s.During.From) && !named.SoftFailed && !j.unreadable(&sweep{Ask: record.Ask{Requester: s.Requester}}, named, s.During)
+	shown := by(named.Arrived, s.During.From) && !named.SoftFailed && j.Ignored[s.Requester] != named.Sender
+	visible := by(named.Pushed, s.During.From) || shown && !j.unreadable(named.Room, s.During, s.Requester)
 	single := s.Kind == record.ByEvent || s.Kind == record.RedactEvent
 	return visible && !j.sometimesStands(s, named, s.During, notOwn) && (!single || j.age(s, named) == take && !named.Unredactable)
 }

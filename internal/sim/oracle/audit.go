@@ -38,7 +38,7 @@ func (j *judge) mayBeAdopted(r *event) bool {
 
 // knowsOf reports whether redactd has been told that a redaction of its own was made.
 func (j *judge) knowsOf(r *event) bool {
-	if !r.Call.AsAppservice {
+	if !j.bySweep(r) {
 		s := j.byReason[r.Text("reason")]
 		return s != nil && s.Status == 200
 	}

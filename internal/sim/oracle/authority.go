@@ -44,7 +44,7 @@ func (j *judge) standing(s *sweep, st *state, e *event) standing {
 		return moderator
 	case sparesModerators && st.hasPowerOverOthers(e.Sender):
 		return doubtful
-	case j.actor(s, st, e) == "":
+	case len(j.actors(s, st, e)) == 0:
 		return stranded
 	}
 	return permitted
@@ -55,17 +55,31 @@ func (j *judge) sometimesStands(s *sweep, e *event, span record.Span, among ...s
 	return j.rooms[e.Room].sometimes(span, func(st *state) bool { return slices.Contains(among, j.standing(s, st, e)) })
 }
 
-// actor returns who is to send an event's redaction, or "" if no one can.
-func (j *judge) actor(s *sweep, st *state, e *event) string {
-	switch {
-	case j.isLocal(s.Requester) && (st.moderates(s.Requester) || e.Sender == s.Requester && st.redactsOwn(s.Requester)):
-		return s.Requester
-	case j.reaches(s) && j.isLocal(e.Sender) && st.redactsOwn(e.Sender):
-		return e.Sender
-	case st.moderates(j.Settings.Bot):
-		return j.Settings.Bot
+// actors lists who may send an event's redaction. That is one user at most, but for a requester outside the
+// namespace, who acts while their request lasts and leaves the rest to the bot.
+func (j *judge) actors(s *sweep, st *state, e *event) (actors []string) {
+	if j.isLocal(s.Requester) && (st.moderates(s.Requester) || e.Sender == s.Requester && st.redactsOwn(s.Requester)) {
+		if actors = []string{s.Requester}; j.inNamespace(s.Requester) {
+			return actors
+		}
 	}
-	return ""
+	switch {
+	case j.reaches(s) && j.inNamespace(e.Sender) && st.redactsOwn(e.Sender):
+		return []string{e.Sender}
+	case st.moderates(j.Settings.Bot):
+		return append(actors, j.Settings.Bot)
+	}
+	return actors
+}
+
+func (j *judge) inNamespace(user string) bool { return j.isLocal(user) && user != j.Settings.Outsider }
+
+// outlastsToken reports whether a requester outside the namespace may have left an event to a bot that could not act.
+func (j *judge) outlastsToken(s *sweep, e *event, span record.Span) bool {
+	inRequest := s.Kind != record.Ban && by(e.Reachable, s.During.From) && !j.troubled(s.During) && !j.withheld(e, s.During) &&
+		(!e.SoftFailed || by(e.Pushed, s.During.From))
+	return s.Requester == j.Settings.Outsider && !inRequest &&
+		(s.Global || !j.rooms[e.Room].always(span, func(st *state) bool { return st.moderates(j.Settings.Bot) }))
 }
 
 // harmless lists the state types that a history sends and that a setting can open to sweeps. All other state is vital.

@@ -27,11 +27,17 @@ func (j *judge) checkRedaction(r *event) {
 	if why := j.spares(s, r, target, decided); why != "" {
 		j.fault(NoHarm, reason, target, "%s took it, but %s", r.ID, why)
 	}
-	if first := j.redactions[target.ID][0]; first != r && r.Call.AsAppservice {
-		if bySweep := first.Call != nil && first.Call.AsAppservice; bySweep || first.Arrived.Before(decided.From) {
+	if first := j.redactions[target.ID][0]; first != r && j.bySweep(r) {
+		if j.bySweep(first) || first.Arrived.Before(decided.From) {
 			j.fault(Once, reason, target, "%s repeats %s of %q", r.ID, first.ID, first.Text("reason"))
 		}
 	}
+}
+
+// bySweep reports whether a sweep made a redaction, and not a person who named that one event.
+func (j *judge) bySweep(r *event) bool {
+	s := j.byReason[r.Text("reason")]
+	return r.Call != nil && s != nil && (s.Kind != record.RedactEvent || s.Event != r.Redacts)
 }
 
 // spares says why a sweep should not have made a redaction, or returns "".
@@ -43,7 +49,7 @@ func (j *judge) spares(s *sweep, r, target *event, decided record.Span) string {
 	var worst standing
 	if !room.sometimes(decided, func(st *state) bool {
 		worst = j.standing(s, st, target)
-		return (worst == permitted || worst == doubtful) && j.actor(s, st, target) == r.Sender
+		return (worst == permitted || worst == doubtful) && slices.Contains(j.actors(s, st, target), r.Sender)
 	}) {
 		if worst == permitted || worst == doubtful {
 			return r.Sender + " is not the one to send that"

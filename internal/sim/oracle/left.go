@@ -80,7 +80,7 @@ func (j *judge) findable(s *sweep, e *event, span record.Span) bool {
 		return joined(s.Requester) && (by(e.Pushed, s.During.From) || !j.sometimesStands(s, e, span, forbidden))
 	}
 	return e.Sender != s.User || s.Kind == record.ByAddress || by(e.Pushed, s.During.From) ||
-		joined(s.Requester) || joined(j.Settings.Bot) || joined(s.User) && (j.isLocal(s.User) || j.Settings.AdminToken)
+		joined(s.Requester) || joined(j.Settings.Bot) || joined(s.User) && (j.inNamespace(s.User) || j.Settings.AdminToken)
 }
 
 // reported says whether the report names a cause for leaving an event that was really at work.
@@ -92,12 +92,14 @@ func (j *judge) reported(s *sweep, e *event, v verdict, span record.Span, report
 	says := func(words ...string) bool {
 		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.Join(unseen, " "), word) })
 	}
+	stopped := report.State == "failed" || inRoom.ReasonCode != "" && inRoom.ReasonCode != "uncertain"
 	switch {
-	case j.sometimesStands(s, e, span, forbidden, stranded) && (report.State == "failed" || inRoom.ReasonCode != "" && inRoom.ReasonCode != "uncertain"):
+	case stopped && (j.sometimesStands(s, e, span, forbidden, stranded) || j.outlastsToken(s, e, span)):
+	case !by(e.Pushed, s.During.From) && j.Ignored[s.Requester] == e.Sender && !j.Settings.AdminToken && says("ignores"):
 	case e.Unredactable && inRoom.Failed > 0 && inRoom.ReasonCode != "":
 	case j.hidden(s, e, v) && says("Soft-failed"):
 	case e.Stream <= 0 && j.withheld(e, span) && says("gap", "did not answer"):
-	case !by(e.Pushed, s.During.From) && j.unreadable(s, e, span) && says("only its index"):
+	case !by(e.Pushed, s.During.From) && j.unreadable(e.Room, span, s.Requester, s.User) && says("only its index"):
 	default:
 		return false
 	}
@@ -112,9 +114,9 @@ func (j *judge) withheld(e *event, span record.Span) bool {
 	})
 }
 
-// unreadable reports whether redactd may have had no one to read the room as.
-func (j *judge) unreadable(s *sweep, e *event, span record.Span) bool {
-	return !j.Settings.AdminToken && j.rooms[e.Room].sometimes(span, func(st *state) bool {
-		return !st.joined(s.Requester) && !st.joined(j.Settings.Bot) && (!j.isLocal(s.User) || !st.joined(s.User))
+// unreadable reports whether there may have been no way to read a room: no admin token, and neither the bot nor a candidate in it.
+func (j *judge) unreadable(roomID string, span record.Span, candidates ...string) bool {
+	return !j.Settings.AdminToken && j.rooms[roomID].sometimes(span, func(st *state) bool {
+		return !st.joined(j.Settings.Bot) && !slices.ContainsFunc(candidates, func(user string) bool { return j.inNamespace(user) && st.joined(user) })
 	})
 }

@@ -51,6 +51,9 @@ func (j *judge) selectsStay(s *sweep, e *event) verdict {
 // selectsLate judges an event that came after the ban. One in a gap is owed once a later one of its sender's is pushed.
 func (j *judge) selectsLate(s *sweep, e *event) verdict {
 	end := j.banEnd(s)
+	if by(end, e.Reachable) && e.Depth <= s.ban.Depth {
+		return verdict{duty: either, why: "it came after the ban had ended, but the homeserver orders it before the ban"}
+	}
 	if by(end, e.Reachable) {
 		return verdict{why: "it came after the ban had ended"}
 	}

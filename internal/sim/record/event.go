@@ -35,11 +35,13 @@ type Event struct {
 	Arrived   time.Time
 	// Stream counts events in the order of arrival. Backfilled ones count down from zero.
 	Stream int
+	// Depth is its distance from the start of the room's graph, by which the homeserver orders history.
+	Depth int
 	// Offered is when a push of it first set out, and Pushed when one was first acknowledged.
 	Offered, Pushed time.Time
 
 	SoftFailed, Backfilled bool
-	// Unredactable says that the homeserver turns down every redaction of it.
+	// Unredactable says that the homeserver turns down, or fails, every redaction of it.
 	Unredactable bool
 	// Call is set on an event that redactd sent or passed on.
 	Call *Call
@@ -48,8 +50,6 @@ type Event struct {
 // Call is the request from redactd that made an event.
 type Call struct {
 	Received time.Time
-	// AsAppservice says that it carried the appservice's token, and not a caller's.
-	AsAppservice bool
 	// ReplyLost says that redactd was not given the reply.
 	ReplyLost bool
 }

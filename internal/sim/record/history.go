@@ -6,6 +6,8 @@ import "time"
 type History struct {
 	Settings  Settings
 	Installed time.Time
+	// Ignored holds the sender whom a user has always ignored.
+	Ignored map[string]string
 	// Events are in the order of their numbers.
 	Events  []Event
 	Outages []Outage
@@ -23,7 +25,9 @@ type History struct {
 
 // Settings are those of redactd's that change what a sweep takes.
 type Settings struct {
-	ServerName, Bot, Operator  string
+	ServerName, Bot, Operator string
+	// Outsider is the one local user whom the registration leaves out.
+	Outsider                   string
 	AdminToken, AllStays       bool
 	OnlyOperatorsRedactOthers  bool
 	SelfWindow, OperatorWindow time.Duration
@@ -122,12 +126,15 @@ type Report struct {
 type RoomReport struct {
 	Room string `json:"room_id"`
 	Counts
-	ReasonCode       string   `json:"reason_code"`
-	Unseen           []string `json:"unseen"`
-	UncertainSenders []struct {
-		User      string `json:"user_id"`
-		Uncertain int    `json:"uncertain"`
-	} `json:"uncertain_senders"`
+	ReasonCode       string            `json:"reason_code"`
+	Unseen           []string          `json:"unseen"`
+	UncertainSenders []UncertainSender `json:"uncertain_senders"`
+}
+
+// UncertainSender is one sender's part of a room's uncertain events.
+type UncertainSender struct {
+	User      string `json:"user_id"`
+	Uncertain int    `json:"uncertain"`
 }
 
 // AuditEntry is a line of the audit log as the API shows it.
