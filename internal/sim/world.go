@@ -139,11 +139,12 @@ func (w *world) awaitCalm(ctx context.Context) error {
 				return err
 			}
 		}
-		at, ok := time.Now(), false
+		at := time.Now()
 		idle, before := w.server.Idle()
 		if !idle {
 			continue
 		}
+		var ok bool
 		if running, ok = w.list(ctx, sweepsPath, "&state=running"); !ok || len(running.Sweeps) > 0 {
 			continue
 		}
