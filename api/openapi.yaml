@@ -173,6 +173,36 @@ paths:
         "429": {$ref: "#/components/responses/Limited"}
         5XX: {$ref: "#/components/responses/Failure"}
 
+  /_redactd/v1/pushes:
+    get:
+      tags: [service]
+      operationId: getPushes
+      summary: How far behind the homeserver is with sending events to redactd
+      description: When none has come for a while, redactd looks at the newest events of a few rooms.
+      responses:
+        "200":
+          description: The state of the pushes.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [state, behind_ms]
+                properties:
+                  state:
+                    type: string
+                    enum: [current, draining, replaying, stalled]
+                    description: |
+                      `draining` pushes arrive more than 10 s late, `replaying` ones are from before redactd first ran,
+                      and `stalled` ones do not arrive although the homeserver has new events.
+                  behind_ms: {$ref: "#/components/schemas/Count"}
+                  last_push_at: {$ref: "#/components/schemas/Time"}
+        "400": {$ref: "#/components/responses/BadRequest"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "429": {$ref: "#/components/responses/Limited"}
+        5XX: {$ref: "#/components/responses/Failure"}
+
   /_matrix/client/v1/rooms/{room}/redact/user/{user}:
     parameters: &roomAndUser
       - $ref: "#/components/parameters/Room"
@@ -362,7 +392,7 @@ paths:
       security: &homeserverOnly [{homeserver: []}]
       requestBody:
         required: true
-        description: At most 16 MiB.
+        description: Read as a stream. The limit on its size is far above what a homeserver can send.
         content:
           application/json:
             schema:
@@ -682,7 +712,7 @@ components:
       additionalProperties: false
       required:
         [state, entry, by, scope, requester, watching, created_at, matched, redacted, soft_failed, skipped, failed,
-         quarantined, rooms]
+         quarantined, uncertain, rooms]
       properties:
         id: {type: string, minLength: 1}
         state: {$ref: "#/components/schemas/State"}
@@ -694,13 +724,15 @@ components:
         user_id: {$ref: "#/components/schemas/UserID"}
         event_id: {$ref: "#/components/schemas/EventID"}
         since: {$ref: "#/components/schemas/Time"}
-        until: {$ref: "#/components/schemas/Time"}
+        until:
+          description: A sweep by time or address always has one, at the latest when it was accepted. Send a dry run's back to confirm it.
+          allOf: [{$ref: "#/components/schemas/Time"}]
         reason: {type: string}
         dry_run: {type: boolean}
         watching: {type: boolean, description: Events that arrive later are still taken.}
         created_at: {$ref: "#/components/schemas/Time"}
         finished_at: {$ref: "#/components/schemas/Time"}
-        error: {type: string, minLength: 1, description: "Why it failed, in plain words."}
+        error: {type: string, minLength: 1, description: "Why it failed, or while it is running why it is retrying, in plain words."}
         matched: &matched {type: integer, minimum: 0, description: Events to redact. It can grow during the sweep.}
         redacted: &redacted {type: integer, minimum: 0, description: Confirmed redactions.}
         soft_failed: &softFailed
@@ -710,6 +742,10 @@ components:
         skipped: &skipped {type: integer, minimum: 0, description: Events that stay by rule. Not part of `matched`.}
         failed: &failed {type: integer, minimum: 0, description: Matched events that could not be redacted.}
         quarantined: &quarantined {type: integer, minimum: 0, description: Media files quarantined.}
+        uncertain: &uncertain
+          type: integer
+          minimum: 0
+          description: Events from other servers that may or may not lie in the range. They stay, and are not part of `matched`.
         rooms: {type: array, items: {$ref: "#/components/schemas/SweepRoom"}}
         senders:
           type: array
@@ -725,7 +761,7 @@ components:
     SweepRoom:
       type: object
       additionalProperties: false
-      required: [room_id, matched, redacted, soft_failed, skipped, failed, quarantined]
+      required: [room_id, matched, redacted, soft_failed, skipped, failed, quarantined, uncertain]
       properties:
         room_id: {$ref: "#/components/schemas/RoomID"}
         matched: *matched
@@ -734,8 +770,28 @@ components:
         skipped: *skipped
         failed: *failed
         quarantined: *quarantined
+        uncertain: *uncertain
+        uncertain_senders:
+          type: array
+          description: Whose they are, most first. A sweep of one of them with no range takes theirs.
+          items:
+            type: object
+            additionalProperties: false
+            required: [user_id, uncertain]
+            properties:
+              user_id: {$ref: "#/components/schemas/UserID"}
+              uncertain: *uncertain
+        skipped_because:
+          type: object
+          description: "`skipped` by its causes."
+          additionalProperties: false
+          properties:
+            rule: {type: integer, minimum: 1, description: Events of a kind that sweeps leave.}
+            moderator: {type: integer, minimum: 1, description: Events of moderators and operators.}
+            too_old: {type: integer, minimum: 1, description: Events older than the policy's window.}
+            not_own: {type: integer, minimum: 1, description: "Other people's events, where the requester may redact only their own."}
         reason: {type: string, minLength: 1, description: "Why something was left, in plain words."}
-        reason_code: {type: string, enum: [no_one_can_act, forbidden, refused, parent_not_redacted, interrupted]}
+        reason_code: {type: string, enum: [no_one_can_act, forbidden, refused, parent_not_redacted, interrupted, uncertain, error]}
         unseen:
           type: array
           description: What could not be looked at, in plain sentences.
@@ -813,6 +869,11 @@ components:
           type: integer
           minimum: 1
           description: Events that the homeserver refused for good. Absent when there are none.
+        redactd.unseen:
+          type: array
+          minItems: 1
+          description: Which history could not be read, in plain sentences. Absent when all could.
+          items: {type: string, minLength: 1}
       not:
         properties:
           is_more_events: {enum: [true]}

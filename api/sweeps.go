@@ -78,7 +78,10 @@ func showSweep(s *store.Sweep) sweepJSON {
 		countsJSON: countsJSON(s.Total()), Rooms: make([]roomJSON, len(s.Rooms)),
 	}
 	for i := range s.Rooms {
-		shown.Rooms[i] = showRoom(&s.Rooms[i])
+		if shown.Rooms[i] = showRoom(&s.Rooms[i]); s.State == store.Cancelled && shown.Rooms[i].ReasonCode == "error" {
+			// It is no longer retrying.
+			shown.Rooms[i].ReasonCode, shown.Rooms[i].Reason = "interrupted", "The sweep was cancelled"
+		}
 	}
 	return shown
 }
