@@ -44,6 +44,41 @@ linters:
             - {pkg: database/sql, desc: "SQL belongs in store"}
             - {pkg: redactd/api, desc: "api calls redact, never the reverse"}
             - {pkg: redactd/appservice, desc: "appservice calls redact, never the reverse"}
+        # Each part of the engine imports only the parts below it.
+        rules:
+          files: ["${base-path}/redact/internal/rules/**", "!$test"]
+          list-mode: lax
+          allow: [redactd/internal/facts]
+          deny:
+            - {pkg: redactd/, desc: "docs/architecture.md says what each part may touch"}
+        leaves:
+          files: ["${base-path}/redact/internal/throttle/**", "${base-path}/redact/internal/wait/**", "!$test"]
+          deny:
+            - {pkg: redactd/, desc: "these parts touch nothing"}
+        refusal:
+          files: ["${base-path}/redact/internal/refusal/**", "!$test"]
+          list-mode: lax
+          allow: [redactd/internal/homeserver, redactd/store]
+          deny:
+            - {pkg: redactd/, desc: "docs/architecture.md says what each part may touch"}
+        authority:
+          files: ["${base-path}/redact/internal/authority/**", "!$test"]
+          list-mode: lax
+          allow: [redactd/internal/facts, redactd/internal/homeserver, redactd/redact/internal/refusal, redactd/redact/internal/rules]
+          deny:
+            - {pkg: redactd/, desc: "docs/architecture.md says what each part may touch"}
+        timeline:
+          files: ["${base-path}/redact/internal/timeline/**", "!$test"]
+          deny:
+            - {pkg: redactd/redact/internal/authority, desc: "docs/architecture.md says what each part may touch"}
+            - {pkg: redactd/redact/internal/dispatch, desc: "docs/architecture.md says what each part may touch"}
+            - {pkg: redactd/redact/internal/throttle, desc: "docs/architecture.md says what each part may touch"}
+            - {pkg: redactd/redact/internal/sweep, desc: "docs/architecture.md says what each part may touch"}
+        dispatch:
+          files: ["${base-path}/redact/internal/dispatch/**", "!$test"]
+          deny:
+            - {pkg: redactd/redact/internal/timeline, desc: "docs/architecture.md says what each part may touch"}
+            - {pkg: redactd/redact/internal/sweep, desc: "docs/architecture.md says what each part may touch"}
         below-the-engine:
           files: ["${base-path}/store/**", "${base-path}/internal/homeserver/**"]
           deny:
