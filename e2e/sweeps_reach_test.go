@@ -30,9 +30,8 @@ func TestEverywhereIsTheRoomsWhereAModeratorMayRedact(t *testing.T) {
 	beforeInstall.requireRedactedBy(s.moderator.ID, old...)
 	visited.requireUntouched(inVisited...)
 	unknown.requireUntouched(inUnknown...)
-	for _, room := range []id.RoomID{visited.room, unknown.room} {
-		require.NotContains(t, preview.raw+report.raw, room.String())
-	}
+	require.Equal(t, "forbidden", report.in(visited.room).ReasonCode, report.raw)
+	require.NotContains(t, preview.raw+report.raw, unknown.room.String())
 }
 
 func TestAnOperatorActsAsThemselvesThenTheSenderThenTheBot(t *testing.T) {

@@ -7,8 +7,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
-
-	"redactd/internal/testserver"
 )
 
 func TestATimeSweepTakesEveryoneInTheRange(t *testing.T) {
@@ -66,29 +64,33 @@ func TestForgedTimesNeitherEscapeNorWidenATimeSweep(t *testing.T) {
 			}
 			s.Settle()
 
-			report := s.runSweep(s.moderator, object{"by": "time", "room_id": s.room, "since": since, "until": instant()})
-			require.Equal(t, 3, report.Redacted, report.raw)
+			period := object{"since": since, "until": instant()}
+			report := s.runSweep(s.moderator, plus(object{"by": "time", "room_id": s.room}, period))
+			require.Equal(t, 1, report.Redacted, report.raw)
+			// A member's backdated events look just like those that federation has delayed.
+			s.requireUncertain(report, map[id.UserID]int{s.spammer.ID: 2})
+			require.Equal(t, 2, s.runSweep(s.moderator, plus(s.spammerHere(), period)).Redacted)
 			s.requireRedactedOnce(raid...)
 			s.requireUntouched(earlier...)
 		})
 	}
 }
 
-func TestABackdatedRaidOnAQuietRoomDoesNotEscape(t *testing.T) {
+func TestABackdatedRaidOnAQuietRoomIsReportedWithAWayToTakeIt(t *testing.T) {
 	s := emptyScene(t).install()
 	s.spammer = s.RemoteUser("spammer")
 	earlier := s.open(nil).flood(1)
 	s.Settle()
 	since := instant()
-	// With no local event beside it, only redactd's pings bound how early a remote event can be.
-	s.Proxy.Inject(testserver.PathHas("/ping"), (*testserver.Call).Forward).AwaitHits(3)
 	raid := s.landed(s.spammer.SendAt(s.room, time.Now().Add(-24*time.Hour)))
 	s.Settle()
 
 	report := s.runSweep(s.moderator, object{"by": "time", "room_id": s.room, "since": since})
-	require.Equal(t, 1, report.Redacted, report.raw)
+	s.requireUncertain(report, map[id.UserID]int{s.spammer.ID: 1})
+	s.requireUntouched(earlier[0], raid[0])
+
+	s.runSweep(s.moderator, s.spammerHere())
 	s.requireRedactedOnce(raid...)
-	s.requireUntouched(earlier...)
 }
 
 func TestATimeSweepSparesOldHistoryThatWasOnlyJustDelivered(t *testing.T) {
