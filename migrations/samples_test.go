@@ -44,9 +44,9 @@ func TestSampleOfEachVersionMigratesWhole(t *testing.T) {
 			require.NoError(t, err)
 			defer s.Close()
 			assert.Subset(t, rowCounts(t, pool), before)
-			checkIndex(t, s)
-			checkRecords(t, s)
-			checkSweepResumes(t, s, pool)
+			checkIndex(t, s, version)
+			checkRecords(t, s, version)
+			checkSweepResumes(t, s, pool, version)
 		})
 	}
 }
@@ -74,49 +74,63 @@ func rowCounts(t *testing.T, pool *pgxpool.Pool) map[string]int64 {
 	return counts
 }
 
-func checkIndex(t *testing.T, s *store.Store) {
+func checkIndex(t *testing.T, s *store.Store, version int64) {
 	ctx := t.Context()
+	stream := store.Stream{FirstRunAt: 1000, Head: 4 * store.Spacing, FloorAt: 4000, LastPushAt: 5000}
+	edit := store.Candidate{
+		Event: store.Event{Source: store.Pushed, Pos: 3 * store.Spacing, At: 3500, SeenAt: 3500, Event: facts.Event{
+			ID: "$edit", RoomID: room, Sender: spammer, Type: "m.room.message", SoftFailed: true, RelType: "m.replace", RelatesTo: "$message", RelComplete: true,
+		}},
+		Claim: store.ClaimStatus{State: store.ClaimPending, Actor: moderator, Run: 77, ChangedAt: 4200},
+	}
+	join := store.Candidate{Event: store.Event{Source: store.Walked, Pos: -256, At: 900, SeenAt: 4100, Event: facts.Event{
+		ID: "$join", RoomID: room, Sender: spammer, Type: "m.room.member", StateKey: new(string(spammer)),
+		Membership: "join", PrevMembership: "invite", Replaces: "$invite", HasText: true, Vouched: true,
+	}}}
+	coverage := &store.Coverage{ID: 1, Head: "head", HeadAt: 4100, Tail: store.Edge{Token: "tail", Pos: -256, At: 2000, Unbounded: []id.EventID{"$join"}}}
+	if version >= 2 {
+		stream.WitnessAt, stream.NewestAt, stream.LastRemotePushAt = 3900, 3950, 3500
+		stream.LatePushAt, stream.LateEventAt, stream.Awaited, stream.AwaitedAt = 4900, 3800, "$next", 5100
+		edit.ClaimedAt, edit.EarliestAt, edit.LatestAt, edit.Claim.Failures, edit.Claim.GivenUpBy = 3600, 3000, 3500, 3, 1
+		join.ClaimedAt, join.EarliestAt, join.LatestAt, join.Depth = 900, 800, 2000, 7
+		coverage.Checked, coverage.Tail.Depth, coverage.Tail.Loose = true, 7, [][]id.EventID{{"$invite"}}
+	}
+
 	require.NoError(t, s.Write(ctx, func(w *store.Writer) error {
-		assert.Equal(t, store.Stream{FirstRunAt: 1000, Head: 4 * store.Spacing, FloorAt: 4000, LastPushAt: 5000}, w.Stream)
+		assert.Equal(t, stream, w.Stream)
 		return nil
 	}))
 	left, err := s.Candidates(ctx, store.Selection{Room: room, Sender: spammer}, nil, 10)
 	require.NoError(t, err)
-	assert.Equal(t, []store.Candidate{
-		{
-			Event: store.Event{Source: store.Pushed, Pos: 3 * store.Spacing, At: 3500, Event: facts.Event{
-				ID: "$edit", RoomID: room, Sender: spammer, Type: "m.room.message", SoftFailed: true, RelType: "m.replace", RelatesTo: "$message", RelComplete: true,
-			}},
-			Claim: store.ClaimStatus{State: store.ClaimPending, Actor: moderator, Run: 77, ChangedAt: 4200},
-		},
-		{Event: store.Event{Source: store.Walked, Pos: -256, At: 900, Event: facts.Event{
-			ID: "$join", RoomID: room, Sender: spammer, Type: "m.room.member", StateKey: new(string(spammer)),
-			Membership: "join", PrevMembership: "invite", Replaces: "$invite", HasText: true, Vouched: true,
-		}}},
-	}, left)
+	assert.Equal(t, []store.Candidate{edit, join}, left)
 	redactions, err := s.Redactions(ctx, room, "$message")
 	require.NoError(t, err)
 	assert.Len(t, redactions, 1)
 
 	covered, err := s.Coverage(ctx, store.View{Room: room, Sender: spammer, Viewer: moderator})
 	require.NoError(t, err)
-	assert.Equal(t, &store.Coverage{ID: 1, Head: "head", HeadAt: 4100, Tail: store.Edge{Token: "tail", Pos: -256, At: 2000, Unbounded: []id.EventID{"$join"}}}, covered)
+	require.Equal(t, coverage, covered)
+	assert.Equal(t, version > 1, covered.Checked, "format 1's coverage may pass over gaps")
 	rooms, err := s.AddressRooms(ctx, store.Address{User: "@bystander:home.test"})
 	require.NoError(t, err)
 	assert.Equal(t, []id.RoomID{"!other:home.test"}, rooms)
 }
 
-func checkRecords(t *testing.T, s *store.Store) {
+func checkRecords(t *testing.T, s *store.Store, version int64) {
 	ctx := t.Context()
+	report := store.Report{
+		RoomID: room, Counts: store.Counts{Matched: 3, Redacted: 1, Skipped: 2, Failed: 1},
+		LeftCode: "refused", LeftReason: "Refused.", Unseen: []string{"Unseen."}, CeilingAt: 3002, FloorPos: -256,
+	}
+	if version >= 2 {
+		report.Uncertain, report.UncertainSenders, report.SkippedBecause = 4, map[id.UserID]int{spammer: 4}, map[string]int{"state": 2}
+	}
 	sweep, err := s.Sweep(ctx, 1)
 	require.NoError(t, err)
 	assert.EqualExportedValues(t, &store.Sweep{
 		ID: 1, Entry: "msc4293", By: "stay", Scope: "room", Requester: moderator, RoomID: room, UserID: spammer, EventID: "$ban", RelTypes: []string{},
 		AnchorPos: 2 * store.Spacing, AnchorAt: 3000, Reason: "spam, l'été 😀", State: store.Running, CreatedAt: 3001, Wakes: 1, Watching: true,
-		Rooms: []store.Report{{
-			RoomID: room, Counts: store.Counts{Matched: 3, Redacted: 1, Skipped: 2, Failed: 1},
-			LeftCode: "refused", LeftReason: "Refused.", Unseen: []string{"Unseen."}, CeilingAt: 3002, FloorPos: -256,
-		}},
+		Rooms: []store.Report{report},
 	}, sweep)
 	entries, err := s.Audit(ctx, store.Audience{Everything: true}, store.AuditFilter{Limit: 10})
 	require.NoError(t, err)
@@ -137,7 +151,7 @@ func checkRecords(t *testing.T, s *store.Store) {
 }
 
 // The generation must survive, or a redaction that was in flight during the upgrade would be sent twice.
-func checkSweepResumes(t *testing.T, s *store.Store, pool *pgxpool.Pool) {
+func checkSweepResumes(t *testing.T, s *store.Store, pool *pgxpool.Pool, version int64) {
 	ctx := t.Context()
 	require.NoError(t, s.Rescue(ctx))
 	assert.Equal(t, []string{"1"}, column[string](t, pool, `SELECT args->>'id' FROM river_job WHERE state = 'available'`))
@@ -149,6 +163,12 @@ func checkSweepResumes(t *testing.T, s *store.Store, pool *pgxpool.Pool) {
 	require.NoError(t, err)
 	require.True(t, claimed)
 	assert.Equal(t, 2, claim.Generation)
+	if version >= 2 {
+		failures, since, err := s.CountFailure(ctx, claim)
+		require.NoError(t, err)
+		assert.Equal(t, 4, failures)
+		assert.EqualValues(t, 4150, since)
+	}
 
 	repeat := &store.Sweep{Cause: "$ban"}
 	require.NoError(t, s.Write(ctx, func(w *store.Writer) error { return w.Create(ctx, repeat, 0) }))

@@ -89,10 +89,15 @@ func (f fixture) put(events ...Event) (learnt map[id.EventID]bool) {
 	return learnt
 }
 
+// event leaves out SeenAt, which comes from the clock.
 func (f fixture) event(event id.EventID) *Event {
 	f.t.Helper()
 	found, err := f.Event(f.t.Context(), room, event)
 	require.NoError(f.t, err)
+	if found != nil {
+		assert.Positive(f.t, found.SeenAt)
+		found.SeenAt = 0
+	}
 	return found
 }
 
@@ -190,10 +195,11 @@ func TestHostileTextIsStoredAndFoundAsText(t *testing.T) {
 			f.put(event)
 			found := f.candidates(Selection{Room: inRoom, Sender: user, Event: eventID, Parent: eventID})
 			require.Len(t, found, 1)
+			event.SeenAt = found[0].SeenAt
 			assert.Equal(t, event, found[0].Event)
 			assert.Equal(t, []id.UserID{user}, found[0].Redactors)
 
-			view, covered := View{Room: inRoom, Sender: user, Viewer: user}, &Coverage{Head: text, Tail: Edge{Token: text, Unbounded: []id.EventID{eventID}}}
+			view, covered := View{Room: inRoom, Sender: user, Viewer: user}, &Coverage{Head: text, Tail: Edge{Token: text, Unbounded: []id.EventID{eventID}, Loose: [][]id.EventID{{eventID}}}}
 			require.NoError(t, f.BeginCoverage(ctx, view, covered))
 			assert.Equal(t, covered, f.coverage(view))
 

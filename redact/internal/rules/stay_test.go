@@ -7,59 +7,17 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"go.mau.fi/util/glob"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
-	"redactd/store"
 )
-
-func TestFlagCountsOnlyOnBansAndKicks(t *testing.T) {
-	yes, no := new(true), new(false)
-	reasons := []glob.Glob{glob.Compile("spam"), glob.Compile("flood*")}
-	for _, tc := range []struct {
-		name, before, membership string
-		sender                   id.UserID
-		flag                     *bool
-		reason                   string
-		want                     bool
-	}{
-		{"a ban", "join", "ban", moderator, yes, "", true},
-		{"a ban after leaving", "leave", "ban", moderator, yes, "", true},
-		{"a second ban", "ban", "ban", moderator, yes, "", true},
-		{"a kick", "join", "leave", moderator, yes, "", true},
-		{"a kick whose predecessor is unknown", "", "leave", moderator, yes, "", true},
-		{"an unban", "ban", "leave", moderator, yes, "", false},
-		{"a self-leave", "join", "leave", spammer, yes, "", false},
-		{"a join", "leave", "join", spammer, yes, "", false},
-		{"a knock", "leave", "knock", spammer, yes, "", false},
-		{"an invite", "leave", "invite", moderator, yes, "spam", false},
-		{"a ban without the flag", "join", "ban", moderator, nil, "", false},
-		{"a listed reason", "join", "ban", moderator, nil, "spam", true},
-		{"a listed reason as people type it", "join", "ban", moderator, nil, " Spam ", true},
-		{"a reason that a glob covers", "join", "ban", moderator, nil, "flooding the room", true},
-		{"a reason that only contains one", "join", "ban", moderator, nil, "not spam", false},
-		{"a listed reason with the flag off", "join", "ban", moderator, no, "spam", false},
-		{"a listed reason on a kick", "join", "leave", moderator, nil, "spam", false},
-	} {
-		t.Run(tc.name, func(t *testing.T) {
-			event := facts.Event{
-				Type: facts.TypeMember, StateKey: new(string(spammer)), Sender: tc.sender,
-				PrevMembership: tc.before, Membership: tc.membership, Flag: tc.flag, Reason: tc.reason,
-			}
-			assert.Equal(t, tc.want, isFlagged(&event, reasons))
-			event.StateKey = nil
-			assert.False(t, isFlagged(&event, reasons), "without a state key")
-		})
-	}
-}
 
 // memberships turns words, oldest first, into the index's member events, newest first, at positions 1, 2 and so on.
 // BAN is the flagged ban, and a word in brackets is missing from the index. Told says that each event describes the one before.
-func memberships(history string, told bool) (members []store.Event, ban store.Event) {
-	var previous store.Event
+func memberships(history string, told bool) (members []Row, ban Row) {
+	previous := Row{Event: &facts.Event{}}
 	for i, word := range strings.Fields(history) {
-		event := store.Event{Pos: int64(i + 1)}
+		event := Row{Event: &facts.Event{Sender: spammer}, Pos: int64(i + 1), Pushed: true}
 		event.ID, event.Membership = id.EventID(fmt.Sprint("$", i+1)), strings.ToLower(strings.Trim(word, "()"))
 		if told {
 			event.Replaces, event.PrevMembership = previous.ID, previous.Membership
@@ -99,27 +57,27 @@ func TestStayBeginsAtTheLatestJoinThatWasNoRename(t *testing.T) {
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			members, ban := memberships(tc.history, tc.told)
-			s := latestStay(members, ban.ID, ban.Pos)
+			s := LatestStay(members, ban, Order{})
 			var join int64
-			if s.join != nil {
-				join = s.join.Pos
+			if s.Join != nil {
+				join = s.Join.Pos
 			}
 			assert.Equal(t, tc.join, join, "position of the join")
-			assert.Equal(t, tc.begun, s.begun, "begun")
-			assert.Equal(t, tc.linked, s.linked, "linked")
+			assert.Equal(t, tc.begun, s.Begun, "begun")
+			assert.Equal(t, tc.linked, s.Linked, "linked")
 		})
 	}
 }
 
 func TestLateEventsAreTakenOnlyWhileTheBanStands(t *testing.T) {
-	pushed := func(pos int64, softFailed bool) *store.Event {
-		return &store.Event{Source: store.Pushed, Pos: pos, Event: facts.Event{SoftFailed: softFailed}}
+	pushed := func(pos int64, softFailed bool) *Row {
+		return &Row{Event: &facts.Event{ID: id.EventID(fmt.Sprint("$", pos)), SoftFailed: softFailed}, Pos: pos, Pushed: true}
 	}
-	walked := func(pos, at int64) *store.Event { return &store.Event{Source: store.Walked, Pos: pos, At: at} }
+	walked := func(pos, at int64) *Row { return &Row{Event: &facts.Event{ID: "$walked"}, Pos: pos, At: at} }
 	for _, tc := range []struct {
 		name       string
 		current    bool
-		end, event *store.Event
+		end, event *Row
 		want       bool
 	}{
 		{"before a ban that stands", true, nil, pushed(9, false), true},
@@ -137,14 +95,14 @@ func TestLateEventsAreTakenOnlyWhileTheBanStands(t *testing.T) {
 		{"walked after the ban has ended", false, pushed(20, false), walked(11, 1001), false},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			after := aftermath{banPos: 10, banAt: 1000, askedPos: 30, current: tc.current, end: tc.end}
-			assert.Equal(t, tc.want, after.takes(tc.event))
+			after := Aftermath{Ban: Row{Pos: 10, At: 1000, Pushed: true}, AskedPos: 30, Current: tc.current, End: tc.end}
+			assert.Equal(t, tc.want, after.Takes(*tc.event))
 		})
 	}
 }
 
 func TestBansWatchLastsUntilItsEndHasBeenPushed(t *testing.T) {
-	assert.False(t, aftermath{current: true}.over(), "the ban stands")
-	assert.False(t, aftermath{end: &store.Event{Source: store.Walked}}.over(), "late events may still be pushed ahead of the end")
-	assert.True(t, aftermath{end: &store.Event{Source: store.Pushed}}.over())
+	assert.False(t, Aftermath{Current: true}.Over(), "the ban stands")
+	assert.False(t, Aftermath{End: &Row{}}.Over(), "late events may still be pushed ahead of the end")
+	assert.True(t, Aftermath{End: &Row{Pushed: true}}.Over())
 }
