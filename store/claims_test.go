@@ -150,3 +150,44 @@ func TestSettleConfirmsAbandonedClaimsWhoseRedactionsTurnedUp(t *testing.T) {
 		assert.Equal(t, want, f.sweep(lease).Total().Redacted)
 	}
 }
+
+func TestFailuresAreCountedFromTheFirstAcrossRuns(t *testing.T) {
+	f, ctx := newFixture(t), t.Context()
+	f.put(message("$a"), message("$b"))
+	first := f.start()
+	f.claim(first, "$b")
+	failures, since, err := f.CountFailure(ctx, f.claim(first, "$a"))
+	require.NoError(t, err)
+	assert.Equal(t, 1, failures)
+	assert.Positive(t, since)
+
+	f.exec(`UPDATE claims SET failing_at = 5 WHERE event_id = '$a'`)
+	claim := f.claim(f.start(), "$a")
+	assert.Zero(t, claim.Generation, "the failed attempt may have had its effect")
+	failures, since, err = f.CountFailure(ctx, claim)
+	require.NoError(t, err)
+	assert.Equal(t, 2, failures)
+	assert.EqualValues(t, 5, since)
+	assert.Equal(t, 2, f.status("$a").Failures)
+	assert.Zero(t, f.status("$b").Failures)
+}
+
+func TestOnlyAnOpenClaimIsGivenUpAndItsRedactionMayStillLand(t *testing.T) {
+	f, ctx := newFixture(t), t.Context()
+	f.put(message("$open"), message("$done"), message("$taken"))
+	lease := f.start()
+	open, done, taken := f.claim(lease, "$open"), f.claim(lease, "$done"), f.claim(lease, "$taken")
+	require.NoError(t, f.Confirm(ctx, done, "$r1"))
+	f.claim(f.start(), "$taken")
+	for claim, want := range map[*Claim]bool{open: true, done: false, taken: false} {
+		givenUp, err := f.GiveUp(ctx, claim)
+		require.NoError(t, err)
+		assert.Equal(t, want, givenUp, claim.Event)
+	}
+	assert.Equal(t, lease.Sweep, f.status("$open").GivenUpBy)
+	assert.Zero(t, f.status("$taken").GivenUpBy)
+
+	f.put(redaction("$r2", "$open", moderator))
+	require.NoError(t, f.Settle(ctx, room, lease.Run))
+	assert.Equal(t, 2, f.sweep(lease).Total().Redacted)
+}

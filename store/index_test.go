@@ -131,12 +131,3 @@ func TestConcurrentWritersNeverShareAPosition(t *testing.T) {
 	})
 	assert.ElementsMatch(t, want, got)
 }
-
-func TestFloorMovesOnlyWalkedEventsThatAreBelowIt(t *testing.T) {
-	f := newFixture(t)
-	f.put(message("$pushed"), with(message("$low"), func(e *Event) { e.Source = Walked }), with(message("$high"), func(e *Event) { e.Source, e.At = Walked, 90 }))
-	f.write(func(w *Writer) error {
-		return w.NoEarlierThan(t.Context(), room, []id.EventID{"$pushed", "$low", "$high"}, 50)
-	})
-	assert.Equal(t, []int64{1, 50, 90}, []int64{f.event("$pushed").At, f.event("$low").At, f.event("$high").At})
-}

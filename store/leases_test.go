@@ -84,3 +84,23 @@ func TestReplicasSeeOnlyOthersThatAreSending(t *testing.T) {
 	f.exec(`UPDATE replicas SET busy_until = now() WHERE id = 1`)
 	assert.Equal(t, [2]int{1, 12}, share(3, 8))
 }
+
+func TestSweepShowsWhyItIsRetryingOnlyWhileItRuns(t *testing.T) {
+	f := newFixture(t)
+	explain := func(lease Lease, why string) string {
+		require.NoError(t, f.Explain(t.Context(), lease, why))
+		return f.sweep(lease).Error
+	}
+	lease, cancelled := f.start(), f.start()
+	assert.Equal(t, "slow", explain(lease, "slow"))
+	assert.Equal(t, "slow", explain(Lease{Sweep: lease.Sweep, Run: 2}, "stale"), "another run")
+	assert.Empty(t, explain(lease, ""))
+
+	explain(lease, "slow")
+	require.True(t, f.finish(lease, 0))
+	assert.Empty(t, explain(lease, "late"), "done")
+
+	explain(cancelled, "slow")
+	require.NoError(t, f.Cancel(t.Context(), cancelled.Sweep))
+	assert.Empty(t, explain(cancelled, "late"), "cancelled")
+}

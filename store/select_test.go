@@ -94,3 +94,31 @@ func TestRedactionIsNotedEvenBeforeItsTargetButDoesNotMarkIt(t *testing.T) {
 	require.Len(t, found, 1)
 	assert.Equal(t, []id.UserID{bystander}, found[0].Redactors)
 }
+
+func TestDoubtfulSelectionAddsRemoteEventsThatMayBelongInTheRange(t *testing.T) {
+	f := newFixture(t)
+	for _, tc := range []struct {
+		event           Event
+		plain, doubtful bool
+	}{
+		{localAt("$local, before", 99), false, false},
+		{localAt("$local, within", 100), true, true},
+		{localAt("$local, after", 201), false, false},
+		{with(message("$format 1, after"), func(e *Event) { e.At = 201 }), false, false},
+		{arrival("$honest, before", 50, 0, 99), false, false},
+		{arrival("$honest, within", 200, 140, 210), true, true},
+		{arrival("$honest, after", 250, 140, 260), false, false},
+		{arrival("$backdated, and may have arrived within", 1, 0, 100), false, true},
+		{arrival("$dated within, and arrived after", 200, 240, 260), false, true},
+		{arrival("$postdated, and may have arrived within", 900, 200, 260), false, true},
+		{arrival("$postdated, and arrived after", 900, 201, 260), false, false},
+	} {
+		f.put(tc.event)
+		selection := Selection{Room: room, Event: tc.event.ID, Since: 100, Until: 200}
+		assert.Equal(t, tc.plain, len(f.candidates(selection)) == 1, tc.event.ID)
+		selection.Doubtful = true
+		assert.Equal(t, tc.doubtful, len(f.candidates(selection)) == 1, "%s, if doubtful", tc.event.ID)
+		selection.Since, selection.Until = 0, 0
+		assert.Len(t, f.candidates(selection), 1, "%s, with no range", tc.event.ID)
+	}
+}

@@ -33,6 +33,13 @@ func memberships(history string, told bool) (members []Row, ban Row) {
 	return members, ban
 }
 
+func posOf(row *Row) int64 {
+	if row == nil {
+		return 0
+	}
+	return row.Pos
+}
+
 func TestStayBeginsAtTheLatestJoinThatWasNoRename(t *testing.T) {
 	for _, tc := range []struct {
 		name, history string
@@ -58,20 +65,105 @@ func TestStayBeginsAtTheLatestJoinThatWasNoRename(t *testing.T) {
 		t.Run(tc.name, func(t *testing.T) {
 			members, ban := memberships(tc.history, tc.told)
 			s := LatestStay(members, ban, Order{})
-			var join int64
-			if s.Join != nil {
-				join = s.Join.Pos
-			}
-			assert.Equal(t, tc.join, join, "position of the join")
+			assert.Equal(t, tc.join, posOf(s.Join), "position of the join")
 			assert.Equal(t, tc.begun, s.Begun, "begun")
 			assert.Equal(t, tc.linked, s.Linked, "linked")
 		})
 	}
 }
 
+func TestStayIsSureOnlyAboveItsNewestMissingMemberEvent(t *testing.T) {
+	for _, tc := range []struct {
+		name, history string
+		told          bool
+		// These are positions, or 0 for none. The last two are the start while history is incomplete.
+		broken, join, sure int64
+	}{
+		{"nothing is missing", "join leave join BAN", true, 0, 3, 0},
+		{"only an earlier stay is missing", "(join) (leave) join BAN", true, 0, 3, 0},
+		{"the first join is missing", "(join) join BAN", true, 2, 0, 2},
+		{"what the ban replaced is missing", "invite join (join) BAN", true, 4, 2, 4},
+		{"a whole later stay is missing", "invite join (leave) (join) join BAN", true, 5, 2, 5},
+		{"two are missing", "invite join (join) join (join) join BAN", true, 6, 2, 6},
+		{"untold, with an earlier stay", "join leave join BAN", false, 0, 3, 4},
+		{"untold, with nothing before the join", "join BAN", false, 0, 0, 2},
+	} {
+		t.Run(tc.name, func(t *testing.T) {
+			members, ban := memberships(tc.history, tc.told)
+			s := LatestStay(members, ban, Order{})
+			assert.Equal(t, tc.broken, posOf(s.Break), "break")
+			start := s.Start(ban, true)
+			assert.Equal(t, tc.join, posOf(start.Join), "join")
+			assert.Equal(t, tc.sure, posOf(start.Sure), "sure")
+			assert.Equal(t, Start{Join: s.Join}, s.Start(ban, false), "with all of history")
+		})
+	}
+}
+
+func pushedAt(pos int64) *Row {
+	return &Row{Event: &facts.Event{ID: id.EventID(fmt.Sprint("$", pos))}, Pos: pos, Pushed: true}
+}
+
+func TestEventThatMayBeOfAnEarlierStayIsKept(t *testing.T) {
+	known, doubtful := Start{Join: pushedAt(10)}, Start{Join: pushedAt(10), Sure: pushedAt(20)}
+	for _, tc := range []struct {
+		name         string
+		start        Start
+		event        *Row
+		intact, want bool
+	}{
+		{"before the join", known, pushedAt(9), true, false},
+		{"the join", known, pushedAt(10), false, true},
+		{"after the join", known, pushedAt(11), false, true},
+		{"below a break", doubtful, pushedAt(19), false, false},
+		{"below a break, with no gap since", doubtful, pushedAt(19), true, true},
+		{"before the join, with no gap since", doubtful, pushedAt(9), true, false},
+		{"the break", doubtful, pushedAt(20), false, true},
+		{"above a break", doubtful, pushedAt(21), false, true},
+		{"below a break, with no join known", Start{Sure: pushedAt(20)}, pushedAt(19), false, false},
+		{"in a whole history with no join", Start{}, pushedAt(1), false, true},
+		{"only looked up", Start{}, &Row{Event: &facts.Event{ID: "$a"}, Unplaced: true}, true, false},
+	} {
+		assert.Equal(t, tc.want, tc.start.Admits(*tc.event, Order{}, tc.intact), tc.name)
+	}
+}
+
+func TestBanEndsAtTheNextMemberEventOrItsOwnRedaction(t *testing.T) {
+	for _, tc := range []struct {
+		name, history string
+		redactions    []Row
+		current       bool
+		want          int64
+	}{
+		{"it stands", "join leave join BAN", nil, true, 0},
+		{"an unban and a new stay", "join BAN leave join", nil, false, 3},
+		{"a new stay whose unban is missing", "join BAN (leave) join", nil, false, 4},
+		{"two redactions", "join BAN", []Row{*pushedAt(6), *pushedAt(5)}, false, 5},
+		{"a redaction before the unban", "join BAN (ban) leave", []Row{*pushedAt(3)}, false, 3},
+		{"a redaction after the unban", "join BAN leave", []Row{*pushedAt(5)}, false, 3},
+		{"a redaction that was not applied", "join BAN", []Row{*pushedAt(10)}, true, 0},
+		{"a redaction since the homeserver was asked", "join BAN", []Row{*pushedAt(11)}, true, 11},
+	} {
+		members, ban := memberships(tc.history, true)
+		after := Aftermath{Ban: ban, Current: tc.current, AskedPos: 10}
+		assert.Equal(t, tc.want, posOf(after.FindEnd(members, tc.redactions)), tc.name)
+	}
+}
+
+func TestChainOfMemberEventsOutranksPositionsInEndingABan(t *testing.T) {
+	members, ban := memberships("join join BAN leave", true)
+	unban, before := members[0], members[1:]
+	ban.Pos = -1
+	assert.Nil(t, Aftermath{Ban: ban}.FindEnd(before, nil), "what the ban replaced cannot end it")
+	ban.Pos = 99
+	assert.Equal(t, &unban, Aftermath{Ban: ban}.FindEnd(members, nil), "what replaced the ban ends it")
+}
+
 func TestLateEventsAreTakenOnlyWhileTheBanStands(t *testing.T) {
 	pushed := func(pos int64, softFailed bool) *Row {
-		return &Row{Event: &facts.Event{ID: id.EventID(fmt.Sprint("$", pos)), SoftFailed: softFailed}, Pos: pos, Pushed: true}
+		row := pushedAt(pos)
+		row.SoftFailed = softFailed
+		return row
 	}
 	walked := func(pos, at int64) *Row { return &Row{Event: &facts.Event{ID: "$walked"}, Pos: pos, At: at} }
 	for _, tc := range []struct {
