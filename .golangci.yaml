@@ -53,8 +53,10 @@ linters:
             - {pkg: redactd/, desc: "docs/architecture.md says what each part may touch"}
         leaves:
           files: ["${base-path}/redact/internal/throttle/**", "${base-path}/redact/internal/wait/**", "!$test"]
+          list-mode: lax
+          allow: [redactd/redact/internal/wait]
           deny:
-            - {pkg: redactd/, desc: "these parts touch nothing"}
+            - {pkg: redactd/, desc: "these parts touch nothing else"}
         refusal:
           files: ["${base-path}/redact/internal/refusal/**", "!$test"]
           list-mode: lax

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/singleflight"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/config"
@@ -56,6 +57,7 @@ type Engine struct {
 
 	replica  int64
 	previews previewCounts
+	probing  singleflight.Group
 }
 
 // New returns an engine. Sweeps need Run to be running.

@@ -34,7 +34,8 @@ type Pushes struct {
 func (e *Engine) Pushes(ctx context.Context, caller *Caller) (Pushes, error) {
 	p, err := e.timeline.Pushes(ctx)
 	if err == nil && p.Silent && p.State == timeline.Current {
-		if err = e.probeFor(ctx, caller); err == nil {
+		// Anyone can ask, so callers share one look.
+		if _, err, _ = e.probing.Do("", func() (any, error) { return struct{}{}, e.probeFor(context.WithoutCancel(ctx), caller) }); err == nil {
 			p, err = e.timeline.Pushes(ctx)
 		}
 	}
@@ -42,12 +43,12 @@ func (e *Engine) Pushes(ctx context.Context, caller *Caller) (Pushes, error) {
 }
 
 func (e *Engine) probeFor(ctx context.Context, caller *Caller) error {
+	ctx, cancel := context.WithTimeout(ctx, probeBudget)
+	defer cancel()
 	recent, err := e.store.RecentRooms(ctx, probedRooms)
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, probeBudget)
-	defer cancel()
 	var group errgroup.Group
 	group.SetLimit(roomsAtOnce)
 	for _, room := range recent {

@@ -76,7 +76,9 @@ func (c clock) notePush(s *store.Stream, events []facts.Event) {
 	s.LastPushAt = c.now
 	for i := range events {
 		e := &events[i]
-		s.NewestAt = max(s.NewestAt, min(e.Timestamp, c.now))
+		if e.Timestamp <= c.now {
+			s.NewestAt = max(s.NewestAt, e.Timestamp)
+		}
 		// One that a later event has overtaken was lost.
 		if e.ID == s.Awaited || s.NewestAt > s.AwaitedAt {
 			s.Awaited, s.AwaitedAt = "", 0

@@ -66,8 +66,8 @@ func TestOnlyALocalEventIsAWitness(t *testing.T) {
 		{"a local event", []facts.Event{local(995)}, 995, 995, 0},
 		{"a repeat of an old one", []facts.Event{local(20)}, 900, 900, 0},
 		{"a remote event", []facts.Event{remote(995)}, 900, 995, 1000},
-		{"a postdated remote event", []facts.Event{remote(5000)}, 900, 1000, 1000},
-		{"a bridge's postdated event", []facts.Event{bridged(5000, 995)}, 995, 1000, 0},
+		{"a postdated remote event", []facts.Event{remote(5000)}, 900, 900, 1000},
+		{"a bridge's postdated event", []facts.Event{bridged(5000, 995)}, 995, 900, 0},
 	} {
 		stream := store.Stream{WitnessAt: 900 * second, NewestAt: 900 * second}
 		testClock.notePush(&stream, tc.events)
