@@ -45,3 +45,30 @@ func (s *Store) RecentRooms(ctx context.Context, limit int) ([]id.RoomID, error)
 		SELECT room_id FROM (SELECT room_id, indexed_at FROM events ORDER BY indexed_at DESC LIMIT 5000) recent
 		GROUP BY room_id ORDER BY max(indexed_at) DESC, room_id LIMIT $1`, limit)
 }
+
+// Follow moves the walked events of a user, and about them, that lie between two positions to just above a third, in their order.
+func (w *Writer) Follow(ctx context.Context, room id.RoomID, user id.UserID, above, below, to int64) error {
+	_, err := w.tx.Exec(ctx, `
+		UPDATE events e SET pos = $5 + least(16 * moved.rank, $6) FROM (
+			SELECT event_id, row_number() OVER (ORDER BY pos, event_id) AS rank FROM (
+				SELECT event_id, pos FROM events WHERE sender = $2 AND room_id = $1 AND NOT redacted AND pos > $3 AND pos < $4 AND source = 1
+				UNION
+				SELECT event_id, pos FROM events WHERE room_id = $1 AND type = 'm.room.member' AND state_key = $2 AND pos > $3 AND pos < $4 AND source = 1
+			) later
+		) moved
+		WHERE e.room_id = $1 AND e.event_id = moved.event_id`, room, user, above, below, to, Spacing-1)
+	return err
+}
+
+// SoftFailedBurst reports whether a soft-failed event that arrived since a time began a burst: at least size remote events within
+// ten seconds. The server is the one that it came from, or empty for any.
+func (s *Store) SoftFailedBurst(ctx context.Context, room id.RoomID, server string, since int64, size int) (found bool, err error) {
+	err = s.pool.QueryRow(ctx, `
+		SELECT EXISTS (
+			SELECT FROM events e WHERE room_id = $1 AND latest_at > 0 AND latest_at >= $3 AND source = 2 AND soft_failed AND depth = 0
+				AND $2 IN ('', substr(sender, strpos(sender, ':') + 1))
+				AND EXISTS (
+					SELECT FROM events o WHERE o.room_id = $1 AND o.latest_at > 0 AND o.latest_at BETWEEN e.latest_at AND e.latest_at + 10000
+						AND o.pos >= e.pos AND o.source = 2 OFFSET $4 - 1))`, room, server, since, size).Scan(&found)
+	return found, err
+}

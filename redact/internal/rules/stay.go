@@ -41,12 +41,21 @@ func LatestStay(members []Row, ban Row, order Order) Stay {
 		if last.Membership == facts.Join {
 			s.Join = last
 			// A chain that ends here shows the user's first membership ever.
-			s.Begun = last.PrevMembership != "" && last.PrevMembership != facts.Join || s.Linked && last.Replaces == ""
+			s.Begun = last.PrevMembership != "" && last.PrevMembership != facts.Join || s.Linked && last.Replaces == "" || crossedRemoval(*last, left, order)
 		} else {
 			s.Begun = s.Join != nil
 		}
 	}
 	return s
+}
+
+// crossedRemoval reports whether a join was sent on a fork that had not seen a kick or ban. It looks like a rename, but brought the user back.
+func crossedRemoval(join Row, others []Row, order Order) bool {
+	isRemoval := func(m Row) bool { return m.Membership == facts.Leave || m.Membership == facts.Ban }
+	if i := newestBefore(others, join, order); i >= 0 && isRemoval(others[i]) {
+		return true
+	}
+	return join.Replaces != "" && slices.ContainsFunc(others, func(m Row) bool { return m.Replaces == join.Replaces && isRemoval(m) })
 }
 
 func newestBefore(rows []Row, mark Row, order Order) int {

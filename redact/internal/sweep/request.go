@@ -63,8 +63,11 @@ func (r *Runner) End(ctx context.Context, grant *authority.Grant, sweep *store.S
 		defer cancel()
 		v := r.newView(sweep.RoomID)
 		defer v.close()
-		if err := v.open(ctx, grant); err != nil {
-			zerolog.Ctx(ctx).Debug().Err(err).Msg("A sweep is accepted without a catch-up")
+		for err := v.open(ctx, grant); err != nil && homeserver.Refusal(err) == nil; err = v.open(ctx, grant) {
+			if wait.Sleep(ctx, max(homeserver.RetryAfter(err), acceptBudget/10)) != nil {
+				zerolog.Ctx(ctx).Debug().Err(err).Msg("A sweep is accepted without a catch-up")
+				break
+			}
 		}
 	}
 	return min(cmp.Or(sweep.Until, math.MaxInt64), time.Now().UnixMilli())

@@ -90,9 +90,8 @@ func (w *roomWork) run(ctx context.Context, likely bool) (_ ending, listed bool,
 
 // passOver deals with a room that a sweep of all rooms has no authority in.
 func (w *roomWork) passOver(ctx context.Context, refused *refusal.Refusal) (_ ending, listed bool, err error) {
-	sweep := w.this.sweep
-	if selectorOf(sweep) == rules.BySender {
-		listed, err = leavesSomething(ctx, w.runner.Index, w.runner.Authority.SessionFor(sweep.Requester, w.this.caller), sweep, w.room)
+	if selectorOf(w.this.sweep) == rules.BySender {
+		listed, err = w.runner.leavesSomething(ctx, w.this, w.room)
 	}
 	if !listed || err != nil {
 		return ending{}, false, err
@@ -168,7 +167,7 @@ func (w *roomWork) plan(ctx context.Context) (plan, error) {
 	}
 	w.endWatch = p.endWatch
 	w.ledger.notePlan(p)
-	w.ledger.noteUnseen(w.view.unseen(isGlobal(w.this.sweep))...)
+	w.ledger.noteUnseen(w.view.unseen(w.this.sweep)...)
 	return p, nil
 }
 

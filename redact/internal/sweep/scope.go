@@ -69,9 +69,9 @@ func (r *Runner) canListRooms(this run) bool {
 	return !isGlobal(this.sweep) || r.Authority.SessionFor(requester, this.caller) != nil || r.Authority.Policy.IsOperator(requester)
 }
 
-// leavesSomething reports whether a room where the requester has no authority is theirs to know of, and holds messages of the sender.
-// Own is the requester's session, or nil.
-func leavesSomething(ctx context.Context, index Index, own *homeserver.Session, sweep *store.Sweep, room id.RoomID) (bool, error) {
+// leavesSomething reports whether a room where the requester has no authority is theirs to know of, and holds something of the sender's to take.
+func (r *Runner) leavesSomething(ctx context.Context, this run, room id.RoomID) (bool, error) {
+	sweep, index, own := this.sweep, r.Index, r.Authority.SessionFor(this.sweep.Requester, this.caller)
 	memberships, err := index.Members(ctx, room, sweep.Requester)
 	if err != nil {
 		return false, err
@@ -87,11 +87,11 @@ func leavesSomething(ctx context.Context, index Index, own *homeserver.Session, 
 	if !joined && !slices.ContainsFunc(memberships, func(m store.Event) bool { return m.Membership == facts.Join }) {
 		return false, nil
 	}
-	isMessage := func(e facts.Event) bool {
-		return e.Sender == sweep.UserID && e.StateKey == nil && !e.Redacted && e.Type != facts.TypeRedaction
+	wouldGo := func(e facts.Event) bool {
+		return e.Sender == sweep.UserID && !e.Redacted && rules.Sweepable(&e, rules.Version{}, sweep.Requester, r.Settings.StateTypes)
 	}
 	indexed, err := index.Candidates(ctx, store.Selection{Room: room, Sender: sweep.UserID, Since: sweep.Since, Until: sweep.Until}, nil, glanceSize)
-	found := slices.ContainsFunc(indexed, func(c store.Candidate) bool { return isMessage(c.Event.Event) && len(c.Redactors) == 0 })
+	found := slices.ContainsFunc(indexed, func(c store.Candidate) bool { return wouldGo(c.Event.Event) && len(c.Redactors) == 0 })
 	if found || err != nil || !joined {
 		return found, err
 	}
@@ -106,6 +106,6 @@ func leavesSomething(ctx context.Context, index Index, own *homeserver.Session, 
 		return true, ctx.Err()
 	}
 	return slices.ContainsFunc(page.Events, func(e facts.Event) bool {
-		return isMessage(e) && e.Timestamp >= sweep.Since && (sweep.Until == 0 || e.Timestamp <= sweep.Until)
+		return wouldGo(e) && e.Timestamp >= sweep.Since && (sweep.Until == 0 || e.Timestamp <= sweep.Until)
 	}), nil
 }

@@ -12,17 +12,19 @@ const (
 	unseenMedia      = "The homeserver refused to quarantine some media; the audit log has its answers."
 	unseenUnread     = "Older history was not read to its end."
 	unseenGap        = "The homeserver's copy of the room has a gap that it could not fill, so events may have been missed. A later sweep looks again."
+	unseenMaybeGap   = "A flood of soft-failed events can hide a gap in the homeserver's copy of the room, which shows only with homeserver.admin_token."
 	unseenUnanswered = "Another server did not answer, so older history could not be read. A later sweep looks again."
-	unseenBehind     = "The homeserver is behind with its pushes, so recent soft-failed events, and rooms that the sender has just joined, may have been missed."
+	unseenBehind     = "The homeserver is behind with its pushes, so some events that arrived lately, such as soft-failed ones, may have been missed."
 )
 
 var blindNotes = map[timeline.Blindness]string{
 	timeline.Gap:        unseenGap,
+	timeline.Hidden:     unseenMaybeGap,
 	timeline.Unanswered: unseenUnanswered,
 	timeline.Unread:     unseenUnread,
 }
 
 // isLookedAtAgain reports whether a new run finds out for itself if a note still holds.
 func isLookedAtAgain(note string, finished bool) bool {
-	return note == unseenBehind || !finished && (note == unseenGap || note == unseenUnanswered || note == unseenUnread)
+	return note == unseenBehind || !finished && (note == unseenGap || note == unseenMaybeGap || note == unseenUnanswered || note == unseenUnread)
 }

@@ -11,6 +11,7 @@ import (
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/timeline"
+	"redactd/store"
 )
 
 // view is a run's sight of one room's history, through the best viewer that can be had.
@@ -146,8 +147,8 @@ func (v *view) noteLimits(ctx context.Context, grant *authority.Grant) error {
 	return err
 }
 
-// unseen says what could not be looked at so far. A sweep of all rooms relies on pushes to learn of them.
-func (v *view) unseen(global bool) []string {
+// unseen says what could not be looked at so far. Even an admin relies on pushes to learn of a sender's rooms, and of events that arrive with old dates.
+func (v *view) unseen(sweep *store.Sweep) []string {
 	notes := slices.Clone(v.limits)
 	if v.history == nil {
 		return notes
@@ -155,7 +156,7 @@ func (v *view) unseen(global bool) []string {
 	for _, why := range v.history.Blind() {
 		notes = append(notes, blindNotes[why])
 	}
-	if v.history.IsBehind() && (global || !v.viewer.IsAdmin()) {
+	if v.history.IsBehind() && (isGlobal(sweep) || sweep.Since != 0 || !v.viewer.IsAdmin()) {
 		notes = append(notes, unseenBehind)
 	}
 	return notes

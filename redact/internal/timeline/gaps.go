@@ -10,6 +10,7 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
+	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
@@ -29,6 +30,8 @@ type gapCheck struct {
 	// seen holds all that was read, passed what the walk has moved beyond, and intact what lies above the first gap.
 	seen, passed, intact map[id.EventID]bool
 	broken               bool
+	// hidden says that soft-failed events may hide a gap, and that nothing has come out of it yet.
+	hidden bool
 	// deeper says that events of the needed time are still to be met, below older ones.
 	deeper      bool
 	deeperPages int
@@ -123,7 +126,7 @@ func (h *History) check(ctx context.Context, w *walk, need Need, r *read) error 
 		return err
 	}
 	if slices.ContainsFunc(found.news, func(e store.Event) bool { return e.Sender == need.Suspect }) {
-		w.reads = max(w.reads-1, 1)
+		w.reads, c.hidden = max(w.reads-1, 1), false
 	}
 	grown := false
 	for i := range page.Events {
@@ -143,6 +146,10 @@ func (h *History) check(ctx context.Context, w *walk, need Need, r *read) error 
 	if open {
 		h.noteBlind(Gap)
 	}
+	if c.hidden && !slices.ContainsFunc(found.news, func(e store.Event) bool { return e.ClaimedAt != 0 && need.Suspect == "" }) {
+		h.noteBlind(Hidden)
+	}
+	c.hidden = false
 	if c.broken = c.broken || lasting; lasting {
 		w.covered = nil
 	}
@@ -225,9 +232,12 @@ func (h *History) lookForHiddenGaps(ctx context.Context, w *walk, need Need) err
 	if w.checks == nil || h.viewer == "" {
 		return nil
 	}
-	arrivals := store.Arrivals{Room: h.room, Sender: need.Suspect, Since: need.Since, Until: math.MaxInt64}
-	_, softFailed, err := h.timeline.index.CountUnchecked(ctx, arrivals)
-	w.checks.mustFill = softFailed >= gapWitnesses
+	since := need.Since
+	if need.From != nil {
+		since = need.From.EarliestAt
+	}
+	burst, err := h.timeline.index.SoftFailedBurst(ctx, h.room, rules.ServerOf(need.Suspect), since, gapWitnesses)
+	w.checks.mustFill, w.checks.hidden = burst, burst
 	return err
 }
 

@@ -40,7 +40,45 @@ func (t *Timeline) Push(ctx context.Context, w *store.Writer, events []facts.Eve
 			return nil, fmt.Errorf("date a backlog: %w", err)
 		}
 	}
-	return w.Push(ctx, rows)
+	overtaken, err := walkedMembers(ctx, w, rows)
+	if err != nil {
+		return nil, fmt.Errorf("look for member events that were read before their push: %w", err)
+	}
+	fresh, err := w.Push(ctx, rows)
+	// What followed such an event in history has to stay above it, as it may never be pushed itself.
+	for i := len(overtaken) - 1; i >= 0 && err == nil; i-- {
+		member := overtaken[i]
+		err = w.Follow(ctx, member.RoomID, member.Target(), member.was, rows[0].Pos, member.Pos)
+	}
+	return fresh, err
+}
+
+// moved is a pushed event, and the position that a walk had given it.
+type moved struct {
+	*store.Event
+	was int64
+}
+
+func walkedMembers(ctx context.Context, w *store.Writer, rows []store.Event) (walked []moved, err error) {
+	members := map[id.RoomID][]facts.Event{}
+	for i := range rows {
+		if rows[i].IsMember() && !rows[i].SoftFailed {
+			members[rows[i].RoomID] = append(members[rows[i].RoomID], rows[i].Event)
+		}
+	}
+	known := map[id.RoomID]map[id.EventID]store.Event{}
+	for room, events := range members {
+		if known[room], err = w.Known(ctx, room, events); err != nil {
+			return nil, err
+		}
+	}
+	for i := range rows {
+		if before := known[rows[i].RoomID][rows[i].ID]; before.Source == store.Walked {
+			walked = append(walked, moved{Event: &rows[i], was: before.Pos})
+			delete(known[rows[i].RoomID], rows[i].ID)
+		}
+	}
+	return walked, nil
 }
 
 func (t *Timeline) boundEarlierPushes(ctx context.Context, w *store.Writer, room id.RoomID, at int64, events []facts.Event) error {

@@ -20,6 +20,7 @@ type Index interface {
 	Events(ctx context.Context, room id.RoomID, ids []id.EventID) (map[id.EventID]store.Event, error)
 	Members(ctx context.Context, room id.RoomID, user id.UserID) ([]store.Event, error)
 	CountUnchecked(ctx context.Context, arrivals store.Arrivals) (shown, softFailed int, err error)
+	SoftFailedBurst(ctx context.Context, room id.RoomID, server string, since int64, size int) (bool, error)
 	Coverage(ctx context.Context, view store.View) (*store.Coverage, error)
 	BeginCoverage(ctx context.Context, view store.View, c *store.Coverage) error
 	ExtendCoverage(ctx context.Context, c *store.Coverage) error

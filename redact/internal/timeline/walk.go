@@ -38,6 +38,8 @@ type Blindness int
 const (
 	// Gap means that the homeserver lacks events, and could not get them.
 	Gap Blindness = iota
+	// Hidden means that there may be such a gap below soft-failed events, which the viewer is not shown.
+	Hidden
 	// Unanswered means that a page waited too long on another server.
 	Unanswered
 	// Unread means that the walk was stopped.
