@@ -104,8 +104,9 @@ func (s *server) ban(w http.ResponseWriter, r *http.Request, route clientRoute) 
 		request.Reason = &reason
 	}
 	unstable, stable := body.fields[facts.FlagUnstable], body.fields[facts.FlagStable]
-	byReason := !request.Kick && body.err == nil && !unstable.IsBool() && !stable.IsBool() && s.Engine.FlagsBan(body.text("reason"))
-	if unstable.Type != gjson.True && stable.Type != gjson.True && !byReason {
+	flagged := unstable.Type == gjson.True || stable.Type == gjson.True
+	request.KeepEvents = !flagged && (unstable.IsBool() || stable.IsBool())
+	if !flagged && (request.Kick || body.err != nil || !s.Engine.FlagsBan(body.text("reason"))) {
 		s.passThrough(w, r)
 		return
 	}

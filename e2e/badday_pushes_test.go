@@ -40,6 +40,17 @@ func TestABanWithAListedReasonThroughRedactdWaitsForNoPush(t *testing.T) {
 	s.requireRedactedOnce(spam...)
 }
 
+func TestAFlagOfFalseOverrulesAListedReason(t *testing.T) {
+	s := newScene(t, settings{"bans.reasons": "spam*"})
+	kept := s.flood(1)
+
+	s.moderator.Via(s.redactd).Must(http.MethodPost, s.removalPath("v3", "ban"), object{"user_id": s.spammer.ID, "reason": "spam", "redact_events": false})
+	s.Settle()
+
+	require.Empty(t, s.moderator.Via(s.redactd).Must(http.MethodGet, sweepsPath, nil).Get("sweeps").Array())
+	s.requireUntouched(kept...)
+}
+
 func TestAReplayThatPassesABanBringsNoEarlierStayIntoIt(t *testing.T) {
 	s := emptyScene(t).open(nil)
 	earlier := s.flood(2)

@@ -20,6 +20,8 @@ type BanRequest struct {
 	Room id.RoomID
 	User id.UserID
 	Kick bool
+	// KeepEvents sets the flag to false, which overrules bans.reasons.
+	KeepEvents bool
 	// Reason is nil if the request has none.
 	Reason *string
 	// Txn is the caller's transaction ID, if there is one.
@@ -95,7 +97,7 @@ func writeMember(ctx context.Context, session *homeserver.Session, request BanRe
 	if checkRoomID(request.Room) != nil || checkUserID(request.User) != nil {
 		return "", false, nil //nolint:nilerr // The real endpoint words the refusal.
 	}
-	content := map[string]any{"membership": facts.Ban, facts.FlagUnstable: true}
+	content := map[string]any{"membership": facts.Ban, facts.FlagUnstable: !request.KeepEvents}
 	if request.Reason != nil {
 		content["reason"] = *request.Reason
 	}

@@ -98,7 +98,7 @@ func (j *judge) reported(s *sweep, e *event, v verdict, span record.Span, report
 	case !by(e.Pushed, s.During.From) && j.Ignored[s.Requester] == e.Sender && !j.Settings.AdminToken && says("ignores"):
 	case e.Unredactable && inRoom.Failed > 0 && inRoom.ReasonCode != "":
 	case j.hidden(s, e, v) && slices.ContainsFunc(inRoom.Unseen, func(note string) bool { return strings.HasPrefix(note, "Soft-failed") }):
-	case v.duty != take && !by(e.Pushed, s.During.From) && says("behind with its pushes"):
+	case (v.duty != take || j.hidden(s, e, v)) && !by(e.Pushed, s.During.From) && says("behind with its pushes"):
 	case e.Stream <= 0 && j.withheld(e, span) && says("gap", "did not answer"):
 	case !by(e.Pushed, s.During.From) && j.unreadable(e.Room, span, s.Requester, s.User) && says("only its index"):
 	default:

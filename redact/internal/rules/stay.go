@@ -102,6 +102,8 @@ type Aftermath struct {
 	AskedPos int64
 	// End is the first later member event or redaction of the ban in the index, or nil.
 	End *Row
+	// StayKnown says that the stay's start keeps earlier stays out, so that dates need not.
+	StayKnown bool
 }
 
 // FindEnd returns the first of the member events and the ban's redactions that came after the ban, or nil.
@@ -142,7 +144,7 @@ func (a Aftermath) Takes(e Row) bool {
 		return !a.Order.Provisional || !ended
 	case !e.Pushed:
 		// A walked event's position is provisional. If it is pushed after all, that wakes the sweep.
-		return a.Current && a.End == nil && e.At >= a.Ban.At
+		return a.Current && a.End == nil && (a.StayKnown || e.At >= a.Ban.At)
 	case a.End == nil:
 		return a.Current
 	}

@@ -116,13 +116,14 @@ func (s *staySelector) plan(ctx context.Context) (_ plan, err error) {
 		p.needs = s.needs(members, stay)
 	}
 	if s.allStays {
-		p.stayFrom = store.Unplaced
+		p.stayFrom, s.after.StayKnown = store.Unplaced, true
 		return p, nil
 	}
 	_, reading := s.of.view.next(p.needs)
 	reading = reading && !s.of.report.Finished
 	lacking := s.of.report.Finished || len(s.of.view.history.Blind()) > 0
 	s.start = stay.Start(s.after.Ban, reading || lacking && stay.Break != nil)
+	s.after.StayKnown = s.start.Sure == nil
 	if p.stayFrom = store.Unplaced + 1; s.start.Join != nil {
 		p.stayFrom, p.afterInstall = s.start.Join.Pos, s.start.Join.Pushed
 	}

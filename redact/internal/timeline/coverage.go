@@ -27,8 +27,8 @@ func (h *History) resume(ctx context.Context, need Need) (*walk, error) {
 		fresh.Tail, w.ended, w.checks = h.summit, false, newGapCheck()
 	}
 	w.tail = fresh.Tail
-	if h.partial || fresh.Head == "" {
-		return w, nil
+	if err := h.lookForHiddenGaps(ctx, w, need); err != nil || h.partial || fresh.Head == "" || w.checks != nil && w.checks.hidden {
+		return w, err
 	}
 	index, view := h.timeline.index, store.View{Room: h.room, Sender: need.Sender, Viewer: h.viewer}
 	old, err := index.Coverage(ctx, view)
@@ -50,10 +50,7 @@ func (h *History) resume(ctx context.Context, need Need) (*walk, error) {
 		return w, h.lookForForks(ctx, w, need)
 	}
 	w.covered = &fresh
-	if err := index.BeginCoverage(ctx, view, w.covered); err != nil {
-		return nil, err
-	}
-	return w, h.lookForHiddenGaps(ctx, w, need)
+	return w, index.BeginCoverage(ctx, view, w.covered)
 }
 
 // bridge indexes what came after old coverage, and reports whether that now reaches the head.
