@@ -127,7 +127,11 @@ func (h *History) Step(ctx context.Context, need Need) error {
 		}
 	}
 	if need.MaxReads > 0 && (w.reads >= need.MaxReads || wait.EndsWithin(ctx, lastRead)) {
-		h.giveUp(w, Unread)
+		why := Unread
+		if w.slow != nil && w.detoured {
+			why = Unanswered
+		}
+		h.giveUp(w, why)
 		return nil
 	}
 	if err := h.step(ctx, w, need); err != nil {
