@@ -54,7 +54,7 @@ linters:
         leaves:
           files: ["${base-path}/redact/internal/throttle/**", "${base-path}/redact/internal/wait/**", "!$test"]
           list-mode: lax
-          allow: [redactd/redact/internal/wait]
+          allow: [redactd/internal/lane, redactd/redact/internal/wait]
           deny:
             - {pkg: redactd/, desc: "these parts touch nothing else"}
         refusal:

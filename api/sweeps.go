@@ -47,6 +47,8 @@ type sweepJSON struct {
 	countsJSON
 	Rooms   []roomJSON   `json:"rooms"`
 	Senders []senderJSON `json:"senders,omitzero"`
+
+	UnsearchedRooms int `json:"unsearched_rooms,omitempty"`
 }
 
 type roomJSON struct {
@@ -100,7 +102,7 @@ func showRoom(room *store.Report) roomJSON {
 
 func showPreview(preview *redact.Preview) sweepJSON {
 	shown := showSweep(preview.Sweep)
-	shown.DryRun, shown.Senders = true, []senderJSON{}
+	shown.DryRun, shown.Senders, shown.UnsearchedRooms = true, []senderJSON{}, preview.UnsearchedRooms
 	for user, matched := range preview.Senders {
 		shown.Senders = append(shown.Senders, senderJSON{UserID: user, Matched: matched})
 	}

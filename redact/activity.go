@@ -6,6 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"maunium.net/go/mautrix/id"
+
+	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
@@ -35,10 +38,12 @@ func (e *Engine) Activity(ctx context.Context, caller *Caller, span time.Duratio
 	if err != nil {
 		return nil, err
 	}
-	if rooms, err = e.store.ActiveRooms(ctx, rooms, activity.Since); err != nil {
+	if rooms, err = e.store.RoomsWithTraffic(ctx, rooms, activity.Since, caller.UserID()); err != nil {
 		return nil, err
 	}
-	moderated, err := e.moderated(ctx, caller, rooms)
+	moderated, err := moderatedBy(caller.UserID(), rooms, func(room id.RoomID) (rules.Power, bool, error) {
+		return e.powers.Get(ctx, e.authority, caller.session, room)
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ package redact
 import (
 	"context"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -58,6 +59,9 @@ type Engine struct {
 	replica  int64
 	previews previewCounts
 	probing  singleflight.Group
+	powers   authority.RecentPowers
+	// toldReplaced is set once the pushes have shown that they name what each member event replaces.
+	toldReplaced atomic.Bool
 }
 
 // New returns an engine. Sweeps need Run to be running.
@@ -75,7 +79,7 @@ func New(options Options) *Engine {
 		Sessions: e.homeserver, Directory: db, Policy: e.policy, Server: server, Bot: options.Bot, InNamespace: options.InNamespace,
 	}
 	e.runner = &sweep.Runner{
-		Sweeps: db, Index: db, Reports: db, Watches: db, Timeline: e.timeline, Authority: e.authority,
+		Sweeps: db, Index: db, Reports: db, Watches: db, Timeline: e.timeline, Authority: e.authority, Gate: throttle.NewGate(),
 		Dispatcher: &dispatch.Dispatcher{
 			Claims: db, Records: db, Allowances: db, Window: e.window, Limits: cfg.Limits, Metrics: e.metrics, Server: server, Admin: e.homeserver.Admin(),
 		},

@@ -11,6 +11,7 @@ import (
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/dispatch"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/sweep"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -61,33 +62,33 @@ func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([
 // sweepAtOnce starts the sweep of a ban that was just made, as its push may be hours away. If the ban repeats the
 // standing one, the homeserver has made no new event, and a sweep that had stopped before the request is run again.
 func (e *Engine) sweepAtOnce(ctx context.Context, caller *Caller, request BanRequest, event id.EventID, began int64) error {
-	ban, found, err := wait.For(ctx, dispatch.SentEventLag, func() (facts.Event, bool, error) { return readBan(ctx, caller.session, request, event) })
-	if !found || !rules.IsFlagged(&ban, e.banReasons) {
+	ban, found, err := wait.For(ctx, dispatch.SentEventLag, func() (sweep.Ban, bool, error) { return readBan(ctx, caller.session, request, event) })
+	if !found || !rules.IsFlagged(ban.Event, e.banReasons) {
 		// A shadow-banned caller is given the ID of an event that was never made.
 		return err
 	}
-	if err := e.timeline.Remember(ctx, ban); err != nil {
+	if err := e.timeline.Remember(ctx, *ban.Event); err != nil {
 		return err
 	}
 	return e.store.Write(ctx, func(w *store.Writer) error {
 		if _, err := w.TakeCause(ctx, string(event), began); err != nil {
 			return err
 		}
-		return startBanSweep(ctx, w, &ban, 0, ban.Timestamp)
+		return e.startBan(ctx, w, ban)
 	})
 }
 
 // readBan reads a member event back, as state if it still is that: only then does a homeserver say what it replaced.
-func readBan(ctx context.Context, session *homeserver.Session, request BanRequest, event id.EventID) (_ facts.Event, found bool, err error) {
+func readBan(ctx context.Context, session *homeserver.Session, request BanRequest, event id.EventID) (_ sweep.Ban, found bool, err error) {
 	member, err := session.Member(ctx, request.Room, request.User)
 	if member.ID == event || err != nil && homeserver.Refusal(err) == nil {
-		return member, err == nil, err
+		return sweep.Ban{Event: &member, At: member.Timestamp, IsFirst: true}, err == nil, err
 	}
 	replaced, err := session.Event(ctx, request.Room, event)
 	if replaced == nil {
-		return facts.Event{}, false, err
+		return sweep.Ban{}, false, err
 	}
-	return *replaced, true, nil
+	return sweep.Ban{Event: replaced, At: replaced.Timestamp}, true, nil
 }
 
 // FlagsBan reports whether a ban's reason is one of bans.reasons, and so stands for MSC4293's flag.

@@ -3,6 +3,7 @@ package redact
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
@@ -143,19 +144,32 @@ func (e *Engine) collectChildren(ctx context.Context, viewer *homeserver.Session
 	return false, nil
 }
 
-// forwardRedaction sends the caller's redaction and records the outcome.
+// forwardRedaction sends the caller's redaction and records the outcome, unless a sweep takes the event first.
 func (e *Engine) forwardRedaction(ctx context.Context, caller *Caller, sweep *store.Sweep, request homeserver.Request) ([]byte, error) {
+	var single dispatch.Single
+	// A delayed redaction is not made now, and its reply has no event ID.
+	if !request.Query.Has("org.matrix.msc4140.delay") && !request.Query.Has("delay") {
+		var err error
+		if single, err = e.runner.Dispatcher.ClaimSingle(ctx, sweep.RoomID, sweep.EventID, caller.UserID()); err != nil {
+			return nil, err
+		}
+	}
+	if single.Swept != "" {
+		return json.Marshal(map[string]id.EventID{"event_id": single.Swept})
+	}
 	sendCtx, cancel := context.WithTimeout(ctx, dispatch.Timeout)
 	defer cancel()
 	reply, err := caller.session.Forward(sendCtx, request)
-	if upstream := homeserver.Refusal(err); upstream != nil {
-		return nil, e.refuse(ctx, sweep, refusal.FromHomeserver(upstream))
-	}
 	if err != nil {
+		upstream := homeserver.Refusal(err)
+		if single.Release(ctx, upstream != nil || homeserver.RetryAfter(err) > 0); upstream != nil {
+			return nil, e.refuse(ctx, sweep, refusal.FromHomeserver(upstream))
+		}
 		return nil, err
 	}
 	// The redaction has been made or not, whatever fails from here on, and the caller is owed the homeserver's reply.
-	if err := e.recordRedaction(ctx, caller, sweep, id.EventID(facts.Storable(reply.Get("event_id").Str))); err != nil {
+	err = e.recordRedaction(ctx, caller, sweep, id.EventID(facts.Storable(reply.Get("event_id").Str)))
+	if single.Release(ctx, err == nil); err != nil {
 		zerolog.Ctx(ctx).Error().Err(err).Stringer("event", sweep.EventID).Msg("A redaction is missing from the audit log")
 	}
 	return []byte(reply.Raw), nil

@@ -6,6 +6,7 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/sweep"
 	"redactd/store"
 )
 
@@ -15,8 +16,16 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 	if len(events) == 0 {
 		return nil
 	}
+	for i := range events {
+		if events[i].SynapseFormat {
+			e.toldReplaced.Store(true)
+		}
+		if events[i].Type == facts.TypePowerLevels {
+			e.powers.Forget(events[i].RoomID)
+		}
+	}
 	var fresh []*store.Event
-	err := e.store.Write(ctx, func(w *store.Writer) (err error) {
+	err := e.store.WritePushed(ctx, func(w *store.Writer) (err error) {
 		if fresh, err = e.timeline.Push(ctx, w, events); err != nil {
 			return err
 		}
@@ -52,17 +61,11 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 	if !rules.IsFlagged(&event.Event, e.banReasons) {
 		return nil
 	}
-	return startBanSweep(ctx, w, &event.Event, event.Pos, event.At)
+	return e.startBan(ctx, w, sweep.Ban{Event: &event.Event, Pos: event.Pos, At: event.At, IsFirst: true})
 }
 
-// startBanSweep does nothing if the ban already has a sweep. Its position is 0 until it is pushed.
-func startBanSweep(ctx context.Context, w *store.Writer, ban *facts.Event, pos, at int64) error {
-	sweep := &store.Sweep{
-		Entry: string(rules.EntryBan), By: string(rules.ByStay), Scope: ScopeRoom, Cause: string(ban.ID),
-		Requester: ban.Sender, RoomID: ban.RoomID, UserID: ban.Target(), EventID: ban.ID, AnchorPos: pos, AnchorAt: at, Reason: ban.Reason,
-	}
-	if err := w.Create(ctx, sweep, 0); err != nil || sweep.ID == 0 {
-		return err
-	}
-	return w.Watch(ctx, sweep, store.Forever, string(sweep.UserID), string(sweep.EventID))
+// startBan takes IsFirst to mean that the event comes from where a homeserver may say what it replaced.
+func (e *Engine) startBan(ctx context.Context, w *store.Writer, ban sweep.Ban) error {
+	ban.IsFirst = ban.IsFirst && e.toldReplaced.Load() && ban.Replaces == "" && ban.PrevMembership == ""
+	return e.runner.StartBan(ctx, w, ban)
 }

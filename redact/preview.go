@@ -15,6 +15,8 @@ import (
 type Preview struct {
 	Sweep   *store.Sweep
 	Senders map[id.UserID]int
+	// UnsearchedRooms counts those for which the request had no time left. A sweep would search them.
+	UnsearchedRooms int
 }
 
 // PreviewSweep counts what a request would redact. It changes nothing but the index.
@@ -30,12 +32,12 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 		return nil, err
 	}
 	sweep.State, sweep.CreatedAt = store.Done, time.Now().UnixMilli()
-	rooms, senders, err := e.runner.Preview(ctx, sweep, caller.session)
+	found, err := e.runner.Preview(ctx, sweep, caller.session)
 	if err != nil {
 		return nil, err
 	}
-	sweep.Rooms = rooms
-	return &Preview{Sweep: sweep, Senders: senders}, nil
+	sweep.Rooms = found.Rooms
+	return &Preview{Sweep: sweep, Senders: found.Senders, UnsearchedRooms: found.Unsearched}, nil
 }
 
 // previewCounts holds how many dry runs each caller has in this process. They are not stored, so the database cannot count them.

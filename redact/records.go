@@ -2,21 +2,15 @@ package redact
 
 import (
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/rs/zerolog"
-	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
 	"redactd/redact/internal/refusal"
-	"redactd/redact/internal/rules"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
-
-const roomsAtOnce = 4
 
 // refuse writes a request's refusal to the audit log, and returns err. It leaves other errors out of the log.
 func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) error {
@@ -42,57 +36,10 @@ func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) erro
 	return refused
 }
 
-// moderated returns the power levels of those rooms where the caller may redact others now.
-func (e *Engine) moderated(ctx context.Context, caller *Caller, rooms []id.RoomID) (map[id.RoomID]rules.Power, error) {
-	powers, joined := make([]rules.Power, len(rooms)), make([]bool, len(rooms))
-	var group errgroup.Group
-	group.SetLimit(roomsAtOnce)
-	for i, room := range rooms {
-		if checkRoomID(room) == nil {
-			group.Go(func() (err error) {
-				powers[i], joined[i], err = e.authority.Power(ctx, caller.session, room)
-				return err
-			})
-		}
-	}
-	err := group.Wait()
-	moderated := map[id.RoomID]rules.Power{}
-	for i, p := range powers {
-		if joined[i] && p.MayRedactOthers(caller.UserID()) {
-			moderated[rooms[i]] = p
-		}
-	}
-	return moderated, err
-}
-
-// audience works out what the caller may read, of one room or else of all.
-func (e *Engine) audience(ctx context.Context, caller *Caller, room id.RoomID) (store.Audience, error) {
-	audience := store.Audience{User: caller.UserID(), Everything: e.policy.IsOperator(caller.UserID())}
-	if audience.Everything {
-		return audience, nil
-	}
-	rooms := []id.RoomID{room}
-	if room == "" {
-		joined, err := caller.session.JoinedRooms(ctx, caller.UserID())
-		if err == nil {
-			rooms, err = e.store.RoomsOnRecord(ctx, joined)
-		}
-		if err != nil {
-			return audience, err
-		}
-	}
-	moderated, err := e.moderated(ctx, caller, rooms)
-	audience.Rooms = slices.Collect(maps.Keys(moderated))
-	return audience, err
-}
-
 // Sweeps lists the sweeps that the caller may see: their own, and those of the rooms that they moderate.
 func (e *Engine) Sweeps(ctx context.Context, caller *Caller, filter store.SweepFilter) ([]store.Sweep, error) {
-	audience, err := e.audience(ctx, caller, filter.Room)
-	if err != nil {
-		return nil, err
-	}
-	return e.store.Sweeps(ctx, audience, filter)
+	return visible(ctx, e, caller, filter.Room, func(s *store.Sweep) record { return record{s.Requester, s.RoomID} },
+		func(audience store.Audience) ([]store.Sweep, error) { return e.store.Sweeps(ctx, audience, filter) })
 }
 
 // Sweep returns one of those, or ErrNoSweep.
@@ -135,9 +82,6 @@ func (e *Engine) CancelSweep(ctx context.Context, caller *Caller, sweepID int64)
 
 // Audit lists the audit entries that the caller may see: their own, and those of the rooms that they moderate.
 func (e *Engine) Audit(ctx context.Context, caller *Caller, filter store.AuditFilter) ([]store.AuditEntry, error) {
-	audience, err := e.audience(ctx, caller, filter.Room)
-	if err != nil {
-		return nil, err
-	}
-	return e.store.Audit(ctx, audience, filter)
+	return visible(ctx, e, caller, filter.Room, func(entry *store.AuditEntry) record { return record{entry.Requester, entry.RoomID} },
+		func(audience store.Audience) ([]store.AuditEntry, error) { return e.store.Audit(ctx, audience, filter) })
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"fmt"
 
 	"maunium.net/go/mautrix/id"
 )
@@ -54,30 +53,57 @@ type AuditFilter struct {
 
 // Audit lists entries, newest first.
 func (s *Store) Audit(ctx context.Context, audience Audience, filter AuditFilter) ([]AuditEntry, error) {
-	c := &conditions{}
-	audience.restrict(c)
-	addIfSet(c, "room_id = ?", filter.Room)
-	addIfSet(c, "requester = ?", filter.Requester)
-	addIfSet(c, "sender = ?", filter.Sender)
-	addIfSet(c, "event_id = ?", filter.Event)
-	addIfSet(c, "sweep_id = ?", filter.Sweep)
-	addIfSet(c, "outcome = ?", filter.Outcome)
-	addIfSet(c, "at >= ?", filter.Since)
-	addIfSet(c, "at <= ?", filter.Until)
-	addIfSet(c, "id < ?", filter.Before)
+	l := &listing{table: "audit", limit: filter.Limit}
+	l.restrict(audience, "true")
+	filter.narrow(&l.conditions)
+	switch {
+	case filter.Event != "":
+		l.by("event_id", l.arg(filter.Event))
+	case filter.Sweep != 0:
+		l.by("sweep_id", l.arg(filter.Sweep))
+	case !audience.Everything && len(audience.Rooms) == 0:
+		l.by("requester", l.arg(audience.User))
+	case filter.Sender != "":
+		l.by("sender", l.arg(filter.Sender))
+	case filter.Outcome != "" && filter.Outcome != OutcomeRedacted:
+		l.add("outcome <> 'redacted'")
+		l.by("outcome", l.arg(filter.Outcome))
+	case filter.Room != "":
+		l.by("room_id", l.arg(filter.Room))
+	case filter.Requester != "":
+		l.by("requester", l.arg(filter.Requester))
+	default:
+		l.byAudience(audience)
+	}
 	return list(ctx, s.pool, func(e *AuditEntry) []any {
 		return []any{
 			&e.ID, &e.At, &e.Entry, &e.SweepID, &e.Requester, &e.Actor, &e.RoomID, &e.EventID, &e.Sender,
 			&e.RedactionID, &e.Reason, &e.Outcome, &e.Code, &e.Detail,
 		}
-	}, fmt.Sprintf(`
-		SELECT id, at, entry, sweep_id, requester, actor, room_id, event_id, sender, redaction_id, reason, outcome, code, detail
-		FROM audit %s ORDER BY id DESC LIMIT %d`, c.where(), filter.Limit), c.args...)
+	}, l.query(`id, at, entry, sweep_id, requester, actor, room_id, event_id, sender, redaction_id, reason, outcome, code, detail`), l.args...)
+}
+
+func (f AuditFilter) narrow(c *conditions) {
+	addIfSet(c, "room_id = ?", f.Room)
+	addIfSet(c, "requester = ?", f.Requester)
+	addIfSet(c, "sender = ?", f.Sender)
+	addIfSet(c, "event_id = ?", f.Event)
+	addIfSet(c, "sweep_id = ?", f.Sweep)
+	addIfSet(c, "outcome = ?", f.Outcome)
+	addIfSet(c, "id < ?", f.Before)
+	// IDs rise with time but for the difference between replicas' clocks, so the entries nearest to a time bound the IDs to read.
+	if f.Since != 0 {
+		c.add("at >= ? AND id >= (SELECT min(id) FROM (SELECT id FROM audit WHERE at >= ? ORDER BY at LIMIT 2000) nearest)", f.Since, f.Since)
+	}
+	if f.Until != 0 {
+		c.add("at <= ? AND id <= (SELECT max(id) FROM (SELECT id FROM audit WHERE at <= ? ORDER BY at DESC LIMIT 2000) nearest)", f.Until, f.Until)
+	}
 }
 
 // RoomsOnRecord returns those of the rooms that have a sweep or an audit entry.
 func (s *Store) RoomsOnRecord(ctx context.Context, rooms []id.RoomID) ([]id.RoomID, error) {
 	return list(ctx, s.pool, single[id.RoomID], `
-		SELECT room FROM unnest($1::text[]) room
-		WHERE EXISTS (SELECT FROM audit WHERE room_id = room) OR EXISTS (SELECT FROM sweeps WHERE room_id = room)`, rooms)
+		SELECT room FROM unnest($1::text[]) room WHERE coalesce(
+			(SELECT room_id FROM audit WHERE room_id BETWEEN room AND room ORDER BY room_id LIMIT 1),
+			(SELECT room_id FROM sweeps WHERE room_id BETWEEN room AND room ORDER BY room_id LIMIT 1)) IS NOT NULL`, rooms)
 }

@@ -24,14 +24,16 @@ type ClaimStatus struct {
 	Actor     id.UserID
 	Run       int64
 	ChangedAt int64
-	// Live says that the claim is pending and its run still holds a lease.
+	// Live says that the claim is pending and its run still holds a lease. Run is 0 for what a single redaction has left.
 	Live bool
 	// Failures counts the attempts whose effect is unknown. GivenUpBy is the last sweep to have stopped trying, or 0.
 	Failures  int
 	GivenUpBy int64
 }
 
-const claimIsLive = `EXISTS (SELECT FROM sweeps s WHERE s.id = c.sweep_id AND s.run = c.run AND s.lease_until > now())`
+// A single redaction has no lease, so its claim is live for longer than its request can last.
+const claimIsLive = `CASE WHEN c.sweep_id = 0 THEN c.run <> 0 AND c.changed_at > extract(epoch FROM now()) * 1000 - 35000
+	ELSE EXISTS (SELECT FROM sweeps s WHERE s.id = c.sweep_id AND s.run = c.run AND s.lease_until > now() OFFSET 0) END`
 
 // Claim is a run's sole right to redact one event.
 type Claim struct {
@@ -94,9 +96,9 @@ const confirm = `,
 func (s *Store) Confirm(ctx context.Context, c *Claim, redaction id.EventID) error {
 	_, err := s.pool.Exec(ctx, `
 		WITH made AS (
-			UPDATE claims SET state = 'done', sweep_id = $4, actor = $5, changed_at = $1
+			UPDATE claims SET state = 'done', sweep_id = $4, actor = $5, changed_at = $1, redaction_id = $6
 			WHERE room_id = $2 AND event_id = $3 AND state <> 'done'
-			RETURNING room_id, event_id, sweep_id, actor, $6::text AS redaction_id
+			RETURNING room_id, event_id, sweep_id, actor, redaction_id
 		)`+confirm, now(), c.Room, c.Event, c.Lease.Sweep, c.Actor, redaction)
 	return err
 }
@@ -114,10 +116,10 @@ func (s *Store) Settle(ctx context.Context, room id.RoomID, run int64) error {
 	return s.Write(ctx, func(w *Writer) error {
 		_, err := w.tx.Exec(ctx, `
 			WITH made AS (
-				UPDATE claims c SET state = 'done', changed_at = $1 FROM events r
+				UPDATE claims c SET state = 'done', changed_at = $1, redaction_id = r.event_id FROM events r
 				WHERE c.room_id = $2 AND c.state = 'pending' AND (c.run = $3 OR NOT `+claimIsLive+`)
 					AND r.room_id = c.room_id AND r.redacts <> '' AND r.redacts = c.event_id AND r.sender = c.actor
-				RETURNING c.room_id, c.event_id, c.sweep_id, c.actor, r.event_id AS redaction_id
+				RETURNING c.room_id, c.event_id, c.sweep_id, c.actor, c.redaction_id
 			)`+confirm, now(), room, run)
 		return err
 	})

@@ -16,7 +16,7 @@ import (
 const (
 	// With the delays of NextRetry, this many attempts span about a day.
 	maxAttempts = 1500
-	// Sweeps mostly wait for the window, so many can run, and a small one never queues behind large ones.
+	// Sweeps mostly wait, so many can run in each queue, and a small one is never behind large ones.
 	maxWorkers = 500
 )
 
@@ -80,7 +80,9 @@ func (s *Store) Work(ctx context.Context, handlers Handlers) error {
 	config.PeriodicJobs = []*river.PeriodicJob{river.NewPeriodicJob(river.PeriodicInterval(handlers.ExpireEvery),
 		func() (river.JobArgs, *river.InsertOpts) { return expiryJob{}, &river.InsertOpts{MaxAttempts: 1} },
 		&river.PeriodicJobOpts{RunOnStart: true})}
-	config.Queues = map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: maxWorkers}}
+	config.Queues = map[string]river.QueueConfig{
+		river.QueueDefault: {MaxWorkers: maxWorkers}, promptQueue: {MaxWorkers: maxWorkers}, pushedQueue: {MaxWorkers: maxWorkers},
+	}
 	config.JobTimeout = -1
 	config.CompletedJobRetentionPeriod = time.Hour
 
@@ -118,18 +120,6 @@ func (w *worker[T]) Work(ctx context.Context, job *river.Job[T]) error {
 // NextRetry stays short while a restart is the likely cause, and never passes a minute: spam is still up meanwhile.
 func (w *worker[T]) NextRetry(job *river.Job[T]) time.Time {
 	return time.Now().Add(time.Duration(min(1+job.Attempt/3, 60)) * time.Second)
-}
-
-func (s *Store) enqueue(ctx context.Context, tx pgx.Tx, sweeps []int64) error {
-	if len(sweeps) == 0 {
-		return nil
-	}
-	jobs := make([]river.InsertManyParams, len(sweeps))
-	for i, sweep := range sweeps {
-		jobs[i].Args = sweepJob{ID: sweep}
-	}
-	_, err := s.jobs.InsertManyTx(ctx, tx, jobs)
-	return err
 }
 
 // Consider queues an invite to be answered.

@@ -24,7 +24,7 @@ type Lease struct {
 // Acquire takes a running sweep's lease, unless another run holds it.
 func (s *Store) Acquire(ctx context.Context, lease Lease) (bool, error) {
 	tag, err := s.pool.Exec(ctx, `
-		UPDATE sweeps SET run = $2, lease_until = `+leaseEnd+`
+		UPDATE sweeps SET run = $2, waiting = 0, lease_until = `+leaseEnd+`
 		WHERE id = $1 AND state = 'running' AND (run = 0 OR lease_until < now())`, lease.Sweep, lease.Run)
 	return tag.RowsAffected() == 1, err
 }
@@ -36,7 +36,7 @@ func (s *Store) Renew(ctx context.Context, leases []Lease) ([]int64, error) {
 	for i, lease := range leases {
 		sweeps[i], runs[i] = lease.Sweep, lease.Run
 	}
-	return list(ctx, s.pool, single[int64], `
+	return list(ctx, s.leases, single[int64], `
 		WITH renewed AS (
 			UPDATE sweeps SET lease_until = `+leaseEnd+`
 			WHERE id IN (SELECT id FROM sweeps WHERE id = ANY($1) AND run = ANY($2) ORDER BY id FOR NO KEY UPDATE)
@@ -74,25 +74,6 @@ func (s *Store) Yield(ctx context.Context, lease Lease, requeue bool) error {
 			return err
 		}
 		return s.enqueue(ctx, tx, yielded)
-	})
-}
-
-// Rescue queues the running sweeps that no run holds and no job is waiting for. River would rescue
-// a killed process's jobs too, but only after they have been running for longer than any sweep may.
-func (s *Store) Rescue(ctx context.Context) error {
-	const orphans = `
-		SELECT id FROM sweeps s WHERE state = 'running' AND lease_until < now() AND NOT EXISTS (
-			SELECT FROM river_job j WHERE j.state IN ('available', 'retryable', 'scheduled') AND j.kind = 'sweep' AND (j.args->>'id')::bigint = s.id)`
-	if found, err := first(ctx, s.pool, single[int64], orphans+` LIMIT 1`); found == nil {
-		return err
-	}
-	return pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
-		rescued, err := list(ctx, tx, single[int64], `
-			UPDATE sweeps SET run = 0, lease_until = `+leaseEnd+` WHERE id IN (`+orphans+` FOR NO KEY UPDATE SKIP LOCKED) RETURNING id`)
-		if err != nil {
-			return err
-		}
-		return s.enqueue(ctx, tx, rescued)
 	})
 }
 

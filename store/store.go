@@ -3,6 +3,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -22,27 +23,25 @@ import (
 	"redactd/migrations"
 )
 
-const defaultPoolSize = 12
-
 // Store is a migrated database.
 type Store struct {
-	pool *pgxpool.Pool
+	pool, pushes, leases *pgxpool.Pool
 	// jobs only inserts. Work starts the client that runs them.
 	jobs *river.Client[pgx.Tx]
 }
 
 // Open connects to the database and migrates it.
 func Open(ctx context.Context, url string) (*Store, error) {
-	pool, err := connect(ctx, url)
-	if err != nil {
+	if err := withConnection(ctx, url, migrations.Apply); err != nil {
 		return nil, err
 	}
-	s := &Store{pool: pool}
-	if err = migrations.Apply(ctx, pool); err == nil {
-		s.jobs, err = river.NewClient(riverpgxv5.New(pool), jobConfig())
+	s := &Store{}
+	err := s.openPools(ctx, url)
+	if err == nil {
+		s.jobs, err = river.NewClient(riverpgxv5.New(s.pool), jobConfig())
 	}
 	if err != nil {
-		pool.Close()
+		s.Close()
 		return nil, err
 	}
 	return s, nil
@@ -50,39 +49,8 @@ func Open(ctx context.Context, url string) (*Store, error) {
 
 // Check connects to the database and checks that this release can use it. It changes nothing.
 func Check(ctx context.Context, url string) error {
-	pool, err := connect(ctx, url)
-	if err != nil {
-		return err
-	}
-	defer pool.Close()
-	return migrations.Check(ctx, pool)
+	return withConnection(ctx, url, migrations.Check)
 }
-
-func connect(ctx context.Context, url string) (*pgxpool.Pool, error) {
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil {
-		// The parser's message can quote the password.
-		return nil, errors.New("database.url is not a Postgres connection string such as postgres://user:password@host/database")
-	}
-	if !strings.Contains(url, "pool_max_conns") {
-		config.MaxConns = defaultPoolSize
-	}
-	if config.ConnConfig.ConnectTimeout == 0 {
-		config.ConnConfig.ConnectTimeout = 10 * time.Second
-	}
-	pool, err := pgxpool.NewWithConfig(ctx, config)
-	if err != nil {
-		return nil, err
-	}
-	if err := pool.Ping(ctx); err != nil {
-		pool.Close()
-		return nil, fmt.Errorf("connect to Postgres: %w", err)
-	}
-	return pool, nil
-}
-
-// Close ends all connections.
-func (s *Store) Close() { s.pool.Close() }
 
 // Ping checks that the database answers.
 func (s *Store) Ping(ctx context.Context) error { return s.pool.Ping(ctx) }
@@ -132,10 +100,15 @@ type conditions struct {
 // add appends a clause in which each ? stands for the next value.
 func (c *conditions) add(clause string, values ...any) {
 	for _, value := range values {
-		c.args = append(c.args, value)
-		clause = strings.Replace(clause, "?", fmt.Sprintf("$%d", len(c.args)), 1)
+		clause = strings.Replace(clause, "?", c.arg(value), 1)
 	}
 	c.clauses = append(c.clauses, clause)
+}
+
+// arg returns the placeholder of a value.
+func (c *conditions) arg(value any) string {
+	c.args = append(c.args, value)
+	return fmt.Sprintf("$%d", len(c.args))
 }
 
 // addIfSet appends a clause unless its value is zero.
@@ -145,12 +118,9 @@ func addIfSet[T comparable](c *conditions, clause string, value T) {
 	}
 }
 
-func (c *conditions) where() string {
-	if len(c.clauses) == 0 {
-		return ""
-	}
-	return " WHERE " + strings.Join(c.clauses, " AND ")
-}
+func (c *conditions) all() string { return cmp.Or(strings.Join(c.clauses, " AND "), "true") }
+
+func (c *conditions) where() string { return " WHERE " + c.all() }
 
 // orEmpty keeps a nil slice from becoming NULL.
 func orEmpty[T any](items []T) []T {

@@ -1,8 +1,10 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"maunium.net/go/mautrix/id"
 )
@@ -51,7 +53,7 @@ type Sweep struct {
 const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.user_id, s.event_id, s.since_at, s.until_at, s.rel_types,
 	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, ` + isWatching
 
-const isWatching = `EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000)`
+const isWatching = `EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000 OFFSET 0)`
 
 func sweepFields(s *Sweep) []any {
 	return []any{
@@ -79,6 +81,20 @@ func (w *Writer) Create(ctx context.Context, s *Sweep, run int64) error {
 		w.queued = append(w.queued, s.ID)
 	}
 	return nil
+}
+
+// CreateDone stores a sweep that has nothing to do until its watch wakes it, with its one report. It sets the ID as Create does.
+func (w *Writer) CreateDone(ctx context.Context, s *Sweep, report *Report) error {
+	queued := w.queued
+	if err := w.Create(ctx, s, 0); err != nil || s.ID == 0 {
+		return err
+	}
+	w.queued, s.State, s.FinishedAt = queued, Done, s.CreatedAt
+	_, err := w.tx.Exec(ctx, `
+		WITH done AS (UPDATE sweeps SET state = 'done', finished_at = created_at WHERE id = $1)
+		INSERT INTO sweep_rooms (sweep_id, room_id, ceiling_at, floor_pos, finished) VALUES ($1, $2, $3, $4, true)`,
+		s.ID, report.RoomID, report.CeilingAt, report.FloorPos)
+	return err
 }
 
 // RunningFor counts the running sweeps that a user asked for through one of the entries.
@@ -117,25 +133,11 @@ func (s *Store) Cancel(ctx context.Context, sweep int64) error {
 	// Taking turns with indexing keeps a wake from slipping in between.
 	return s.Write(ctx, func(w *Writer) error {
 		_, err := w.tx.Exec(ctx, `
-			WITH ended AS (DELETE FROM watches WHERE sweep_id = $1 RETURNING expires_at)
-			UPDATE sweeps SET state = 'cancelled', finished_at = $2, error = ''
-			WHERE id = $1 AND (state = 'running' OR EXISTS (SELECT FROM ended WHERE expires_at > $2))`, sweep, now())
+			WITH ended AS (DELETE FROM watches WHERE sweep_id = $1 AND expires_at > $2 RETURNING 1)
+			UPDATE sweeps SET state = 'cancelled', finished_at = $2, error = '', standing = false
+			WHERE id = $1 AND (state = 'running' OR EXISTS (SELECT FROM ended))`, sweep, now())
 		return err
 	})
-}
-
-// Audience is who is reading sweeps or the audit log.
-type Audience struct {
-	// Everything is for operators. Anyone else sees what they asked for, and what happened in Rooms.
-	Everything bool
-	User       id.UserID
-	Rooms      []id.RoomID
-}
-
-func (a Audience) restrict(c *conditions) {
-	if !a.Everything {
-		c.add("(requester = ? OR room_id = ANY(?))", a.User, orEmpty(a.Rooms))
-	}
 }
 
 // SweepFilter narrows a list of sweeps. A zero field narrows nothing.
@@ -149,19 +151,31 @@ type SweepFilter struct {
 
 // Sweeps lists sweeps with their reports, newest first.
 func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilter) ([]Sweep, error) {
-	c := &conditions{}
-	if !audience.Everything {
-		// A global sweep's report names other rooms than the one that it began in.
-		c.add("(requester = ? OR scope = 'room')", audience.User)
-	}
-	audience.restrict(c)
-	addIfSet(c, "id = ?", filter.ID)
-	addIfSet(c, "state = ?", filter.State)
-	addIfSet(c, "id < ?", filter.Before)
+	l := &listing{table: "sweeps s", limit: filter.Limit}
+	// A global sweep's report names other rooms than the one that it began in.
+	l.restrict(audience, "scope = 'room'")
+	addIfSet(&l.conditions, "state = ?", filter.State)
+	addIfSet(&l.conditions, "id < ?", filter.Before)
 	if filter.Room != "" {
-		c.add("(room_id = ? OR EXISTS (SELECT FROM sweep_rooms r WHERE r.sweep_id = s.id AND r.room_id = ? AND r.matched > 0))", filter.Room, filter.Room)
+		l.add("(room_id = ? OR EXISTS (SELECT FROM sweep_rooms r WHERE r.sweep_id = s.id AND r.room_id = ? AND r.matched > 0 OFFSET 0))", filter.Room, filter.Room)
 	}
-	sweeps, err := list(ctx, s.pool, sweepFields, fmt.Sprintf(`SELECT %s FROM sweeps s %s ORDER BY id DESC LIMIT %d`, sweepColumns, c.where(), filter.Limit), c.args...)
+	switch {
+	case filter.ID != 0:
+		l.by("id", l.arg(filter.ID))
+	case filter.State != "" && filter.State != Done:
+		l.add("state <> 'done'")
+		l.by("state", l.arg(filter.State))
+	case filter.Room != "" && (audience.Everything || slices.Contains(audience.Rooms, filter.Room)):
+		room := l.arg(filter.Room)
+		l.by("room_id", room)
+		l.parts = append(l.parts, fmt.Sprintf(`(
+			SELECT sweep_id FROM sweep_rooms WHERE matched > 0 AND room_id BETWEEN %[1]s AND %[1]s AND sweep_id < %[2]s
+				AND EXISTS (SELECT FROM sweeps s WHERE id = sweep_id AND %[3]s OFFSET 0)
+			ORDER BY room_id DESC, sweep_id DESC LIMIT %[4]d)`, room, l.arg(cmp.Or(filter.Before, Forever)), l.all(), l.limit))
+	default:
+		l.byAudience(audience)
+	}
+	sweeps, err := list(ctx, s.pool, sweepFields, l.query(sweepColumns), l.args...)
 	if err != nil {
 		return nil, err
 	}
@@ -170,8 +184,11 @@ func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilte
 
 // Sweep returns one sweep with its reports, or nil.
 func (s *Store) Sweep(ctx context.Context, sweep int64) (*Sweep, error) {
-	sweeps, err := s.Sweeps(ctx, Audience{Everything: true}, SweepFilter{ID: sweep, Limit: 1})
-	if err != nil || len(sweeps) == 0 {
+	sweeps, err := list(ctx, s.pool, sweepFields, `SELECT `+sweepColumns+` FROM sweeps s WHERE id = $1`, sweep)
+	if len(sweeps) == 0 {
+		return nil, err
+	}
+	if err := s.attachReports(ctx, sweeps); err != nil {
 		return nil, err
 	}
 	return &sweeps[0], nil

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
 	"maunium.net/go/mautrix/id"
 )
 
@@ -59,7 +60,16 @@ func (w *Writer) NextPos() int64 {
 
 // Write runs change in one transaction, and returns after the commit.
 func (s *Store) Write(ctx context.Context, change func(*Writer) error) error {
-	conn, err := s.pool.Acquire(ctx)
+	return s.write(ctx, s.pool, change)
+}
+
+// WritePushed is Write for what the homeserver has pushed, which has a connection to itself.
+func (s *Store) WritePushed(ctx context.Context, change func(*Writer) error) error {
+	return s.write(ctx, s.pushes, change)
+}
+
+func (s *Store) write(ctx context.Context, pool *pgxpool.Pool, change func(*Writer) error) error {
+	conn, err := pool.Acquire(ctx)
 	if err != nil {
 		return err
 	}
@@ -90,7 +100,7 @@ func (w *Writer) run(ctx context.Context, change func(*Writer) error) error {
 		return pgx.ErrTxCommitRollback
 	}
 	if len(w.queued) > 0 {
-		if err := w.nested(ctx, func(tx pgx.Tx) error { return w.store.enqueue(ctx, tx, w.queued) }); err != nil {
+		if err := w.nested(ctx, func(tx pgx.Tx) error { return w.store.schedule(ctx, tx, w.queued) }); err != nil {
 			return err
 		}
 	}

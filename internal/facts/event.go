@@ -11,9 +11,10 @@ import (
 
 // Event types, relation types and memberships that the rules name.
 const (
-	TypeMember    = "m.room.member"
-	TypeRedaction = "m.room.redaction"
-	TypeEncrypted = "m.room.encrypted"
+	TypeMember      = "m.room.member"
+	TypeRedaction   = "m.room.redaction"
+	TypeEncrypted   = "m.room.encrypted"
+	TypePowerLevels = "m.room.power_levels"
 
 	RelEdit       = "m.replace"
 	RelThread     = "m.thread"
@@ -77,6 +78,8 @@ type Event struct {
 	Flag *bool
 	// Reason is a member event's reason.
 	Reason string
+	// SynapseFormat says that the event is laid out as only Synapse does it, which names what a state event replaced in every push.
+	SynapseFormat bool
 }
 
 // IsMember reports whether e is a member state event.
@@ -93,10 +96,10 @@ func (e *Event) Target() id.UserID {
 // Parse reads an event in the client format. A field of the wrong type counts as absent, so
 // that only an event with no ID, room or sender is unusable. Room stands in for a missing room_id.
 func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
-	var eventID, roomID, sender, eventType, key, ts, content, unsigned, legacyPrev, legacyRedacts gjson.Result
+	var eventID, roomID, sender, eventType, key, ts, content, unsigned, legacyPrev, legacyRedacts, legacyUser gjson.Result
 	pick(raw, slot{"event_id", &eventID}, slot{"room_id", &roomID}, slot{"sender", &sender}, slot{"type", &eventType},
 		slot{"state_key", &key}, slot{"origin_server_ts", &ts}, slot{"content", &content}, slot{"unsigned", &unsigned},
-		slot{"prev_content", &legacyPrev}, slot{"redacts", &legacyRedacts})
+		slot{"prev_content", &legacyPrev}, slot{"redacts", &legacyRedacts}, slot{"user_id", &legacyUser})
 	e := Event{
 		ID:         id.EventID(identifier(eventID)),
 		RoomID:     id.RoomID(identifier(roomID)),
@@ -104,6 +107,7 @@ func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
 		Type:       label(eventType),
 		SoftFailed: isSoftFailed(unsigned),
 	}
+	e.SynapseFormat = legacyUser.Type == gjson.String && legacyUser.Str == sender.Str
 	if !roomID.Exists() {
 		e.RoomID = room
 	}

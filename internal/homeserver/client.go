@@ -40,6 +40,7 @@ type Client struct {
 	options Options
 	base    *url.URL
 	http    *http.Client
+	reads   readLanes
 }
 
 // New returns a client. It makes no call.
@@ -50,7 +51,7 @@ func New(options Options) (*Client, error) {
 	}
 	// Without this, a base with a path would make mautrix drop the escapes from IDs.
 	base.RawPath = base.EscapedPath()
-	return &Client{options: options, base: base, http: &http.Client{
+	return &Client{options: options, base: base, reads: newReadLanes(), http: &http.Client{
 		Transport: NewTransport(),
 		// A token is for the configured address only.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
@@ -126,6 +127,8 @@ type call struct {
 	body   any
 	// list says that the reply is an array, which is then found under the key "list".
 	list bool
+	// pageOf is the room, if the call asks for a page that may wait on another server.
+	pageOf id.RoomID
 }
 
 func (s *Session) do(ctx context.Context, c call) (gjson.Result, error) {
@@ -169,6 +172,13 @@ func (s *Session) send(ctx context.Context, c call, target *url.URL) (gjson.Resu
 
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
+	if c.method == http.MethodGet {
+		leave, err := s.client.reads.enter(ctx, c.pageOf)
+		if err != nil {
+			return gjson.Result{}, &Error{Call: c.name, cause: err}
+		}
+		defer leave()
+	}
 	// mautrix logs URLs and bodies through the context's logger.
 	quiet := zerolog.New(nil).Level(zerolog.Disabled)
 	client := mautrix.Client{

@@ -85,6 +85,9 @@ func (s *Session) messages(ctx context.Context, room id.RoomID, walk Walk) (Page
 	if s.IsAdmin() {
 		c.path = mautrix.SynapseAdminURLPath{"v1", "rooms", room, "messages"}
 	}
+	if !walk.Forward && walk.Limit > 1 {
+		c.pageOf = room
+	}
 	reply, err := s.do(ctx, c)
 	page, err := readPage(c.name, reply, err, room, "end")
 	if walk.Links && err == nil && len(page.Events) == 0 && reply.Get("chunk.0").Exists() {

@@ -80,7 +80,7 @@ func (d *database) newLogin(ctx context.Context, number int) (login, error) {
 func (l login) url() string {
 	address, query := l.cluster.template, l.cluster.template.Query()
 	query.Set("user", l.role)
-	query.Set("pool_max_conns", "5")
+	query.Set("pool_max_conns", "6")
 	address.Path, address.RawQuery = "/"+l.name, query.Encode()
 	return address.String()
 }

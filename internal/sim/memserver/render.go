@@ -36,7 +36,7 @@ func (s *Server) render(e *event, f format) record.Object {
 	content, unsigned := r.content(e), record.Object{}
 	shown := record.Object{
 		"event_id": e.ID, "room_id": e.Room, "sender": e.Sender, "type": e.Type,
-		"origin_server_ts": e.Claimed, "content": content, "unsigned": unsigned,
+		"origin_server_ts": e.Claimed, "content": content, "unsigned": unsigned, "user_id": e.Sender,
 	}
 	if s.isLocal(e.Sender) {
 		unsigned["age"] = s.now().UnixMilli() - e.Claimed

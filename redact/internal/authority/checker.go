@@ -70,7 +70,7 @@ func (c *Checker) Power(ctx context.Context, session *homeserver.Session, room i
 	// The calls are not cancelled when one fails, so that their connections can be used again.
 	var group errgroup.Group
 	group.Go(func() (err error) {
-		levels, err = session.StateEvent(ctx, room, "m.room.power_levels", "")
+		levels, err = session.StateEvent(ctx, room, facts.TypePowerLevels, "")
 		return err
 	})
 	group.Go(func() (err error) {

@@ -16,7 +16,8 @@ import (
 const (
 	// refusalMemory is how long an event that the homeserver refused is not tried again by the same actor.
 	refusalMemory = 10 * time.Minute
-	// strangerGrace is how long another actor's unanswered redaction is given to turn up. Ours would have a different transaction ID.
+	// strangerGrace is how long another actor's unanswered redaction, or a caller's own, is given to turn up.
+	// Ours would have a different transaction ID.
 	strangerGrace = 10 * time.Second
 
 	// An event is given up after minFailures, once it has been failing for one of two spans.
@@ -60,7 +61,7 @@ func (c *Courier) Availability(event id.EventID, claim store.ClaimStatus, actor 
 		since = time.Now()
 		c.abandoned[event] = since
 	}
-	if claim.Actor != actor && recent {
+	if (claim.Actor != actor || claim.Run == 0) && recent {
 		since = since.Add(strangerGrace)
 	}
 	switch {

@@ -15,6 +15,7 @@ import (
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/throttle"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -40,14 +41,13 @@ func (p *pass) deliver(grant *authority.Grant, c *claimed) {
 	via, job := p.courier.via, p.courier.job
 	ctx, cancel := context.WithTimeout(p.grace, Timeout)
 	defer cancel()
-	done := via.Window.Measure()
+	done := via.Window.Measure(job.Room)
 	redaction, err := c.actor.Redact(ctx, homeserver.Redaction{
 		Room: job.Room, Target: c.target.ID, Txn: transactionID(c.claim), Reason: job.Reason,
 		NameTarget: c.actor.User == c.target.sender && !grant.Power.Version.TargetInContent,
 	})
 	retryAfter := homeserver.RetryAfter(err)
-	// A limit on one caller's own token says nothing about the homeserver's load.
-	done(err == nil, err != nil && homeserver.Refusal(err) == nil && (retryAfter == 0 || !c.actor.IsCaller()))
+	done(loadShownBy(err, c.actor))
 	if retryAfter > 0 {
 		p.note(func() { p.result.RetryAfter = max(p.result.RetryAfter, retryAfter) })
 	}
@@ -71,6 +71,20 @@ func (p *pass) deliver(grant *authority.Grant, c *claimed) {
 			p.result.Redacted++
 		}
 	})
+}
+
+func loadShownBy(answer error, actor *homeserver.Session) throttle.Outcome {
+	limited := homeserver.RetryAfter(answer) > 0
+	switch {
+	case answer == nil:
+		return throttle.Succeeded
+	case homeserver.Refusal(answer) != nil, limited && actor.IsCaller():
+		// A limit on one caller's own token says nothing about the homeserver's load.
+		return throttle.Neutral
+	case limited:
+		return throttle.Limited
+	}
+	return throttle.Failed
 }
 
 // record stores an attempt's outcome. An error ends the pass.

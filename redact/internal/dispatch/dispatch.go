@@ -23,6 +23,8 @@ type Claims interface {
 	CountFailure(ctx context.Context, c *store.Claim) (failures int, since int64, err error)
 	GiveUp(ctx context.Context, c *store.Claim) (bool, error)
 	Settle(ctx context.Context, room id.RoomID, run int64) error
+	ClaimSingle(ctx context.Context, c *store.Claim) (store.SingleClaim, error)
+	ReleaseSingle(ctx context.Context, c *store.Claim, known bool) error
 }
 
 // Records takes what happened besides redactions.
@@ -58,6 +60,8 @@ type Job struct {
 	Requester  id.UserID
 	Reason     string
 	Quarantine bool
+	// Backlog has its redactions let other sweeps' go first.
+	Backlog bool
 }
 
 // Courier sends one run's redactions in one room.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"redactd/redact/internal/authority"
+	"redactd/redact/internal/throttle"
 )
 
 const (
@@ -111,7 +112,7 @@ func (p *pass) start(ctx context.Context, c *claimed, merging, newBatch bool) er
 	if p.courier.serial {
 		p.inFlight.Wait()
 	}
-	if err := window.Acquire(ctx, job.Room, merging); err != nil {
+	if err := window.Acquire(ctx, throttle.Turn{Room: job.Room, Merging: merging, Backlog: job.Backlog}); err != nil {
 		return err
 	}
 	defer func() {

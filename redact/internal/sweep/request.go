@@ -73,19 +73,27 @@ func (r *Runner) End(ctx context.Context, grant *authority.Grant, sweep *store.S
 	return min(cmp.Or(sweep.Until, math.MaxInt64), time.Now().UnixMilli())
 }
 
+// Preview is what a dry run found.
+type Preview struct {
+	Rooms   []store.Report
+	Senders map[id.UserID]int
+	// Unsearched counts the rooms for which there was no time.
+	Unsearched int
+}
+
 // Preview counts what a sweep that is not stored would redact, by room and by sender.
-func (r *Runner) Preview(ctx context.Context, sweep *store.Sweep, caller *homeserver.Session) ([]store.Report, map[id.UserID]int, error) {
-	endings, err := r.allRooms(ctx, run{sweep: sweep, caller: caller, dry: true})
-	var rooms []store.Report
-	senders := map[id.UserID]int{}
+func (r *Runner) Preview(ctx context.Context, sweep *store.Sweep, caller *homeserver.Session) (Preview, error) {
+	defer r.Gate.Person()()
+	endings, unsearched, err := r.allRooms(ctx, run{sweep: sweep, caller: caller, dry: true})
+	found := Preview{Senders: map[id.UserID]int{}, Unsearched: unsearched}
 	for i := range endings {
-		rooms = append(rooms, endings[i].report)
+		found.Rooms = append(found.Rooms, endings[i].report)
 		for sender, count := range endings[i].senders {
-			senders[sender] += count
+			found.Senders[sender] += count
 		}
 	}
-	slices.SortFunc(rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
-	return rooms, senders, err
+	slices.SortFunc(found.Rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
+	return found, err
 }
 
 // Answer is the result of a sweep that lasts only as long as its request. More is never true with nothing redacted.
@@ -104,6 +112,7 @@ func (r *Runner) Answer(ctx context.Context, grant *authority.Grant, sweep *stor
 	}
 	ctx, release := r.Hold(ctx, lease)
 	defer release()
+	defer r.Gate.Person()()
 
 	work := r.newRoomWork(run{sweep: sweep, lease: lease, caller: caller, limit: limit}, sweep.RoomID)
 	defer work.view.close()

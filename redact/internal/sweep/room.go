@@ -21,6 +21,8 @@ const (
 	busyPoll = 40 * time.Millisecond
 	// maxSetbacks is how many passes in a row may fail before the run gives way to a later one.
 	maxSetbacks = 4
+	// longestWait is how long a run waits for the rate limit without a look at the room.
+	longestWait = time.Minute
 )
 
 var (
@@ -41,6 +43,7 @@ type roomWork struct {
 	ledger   *ledger
 
 	setbacks int
+	waited   time.Duration
 	// more says that the run stopped at its limit with events left.
 	more     bool
 	endWatch bool
@@ -52,12 +55,13 @@ func (r *Runner) newRoomWork(this run, room id.RoomID) *roomWork {
 		runner: r, this: this, room: room, view: r.newView(room), ledger: newLedger(r.Reports, this, room),
 		courier: r.Dispatcher.Courier(dispatch.Job{
 			Lease: this.lease, Entry: entryOf(sweep), Room: room, Requester: sweep.Requester, Reason: sweep.Reason, Quarantine: sweep.Quarantine,
+			Backlog: this.backlog,
 		}),
 	}
 }
 
 // run sweeps the room and records how that ended. A refusal is an ending; only a failure is an error.
-func (w *roomWork) run(ctx context.Context, likely bool) (_ ending, listed bool, err error) {
+func (w *roomWork) run(ctx context.Context) (_ ending, listed bool, err error) {
 	sweep := w.this.sweep
 	if entry := entryOf(sweep); entry == rules.EntryBan || entry == rules.EntryRelations {
 		// These answer pushed events, where every round of calls before the first redaction shows.
@@ -66,12 +70,6 @@ func (w *roomWork) run(ctx context.Context, likely bool) (_ ending, listed bool,
 	w.grant, err = w.runner.Authorise(ctx, sweep, w.room, w.this.caller)
 	if refused := refusal.In(err); refused != nil && !w.ledger.listed {
 		return w.passOver(ctx, refused)
-	}
-	if err == nil && !likely && w.grant.Reader != nil {
-		// Someone who has never been in a room has sent nothing there, which spares a walk of its history.
-		if member, err := w.grant.Reader.Member(ctx, w.room, sweep.UserID); err != nil || member.ID == "" {
-			return ending{}, false, err
-		}
 	}
 	if err == nil {
 		err = w.sweep(ctx)
@@ -218,7 +216,10 @@ func (w *roomWork) pass(ctx context.Context, targets []dispatch.Target) error {
 	if result.Redacted > 0 {
 		w.setbacks = 0
 	}
+	limited, isLimited := errors.AsType[*refusal.RateLimited](err)
 	switch {
+	case isLimited && w.waitsInPlace(limited.After):
+		return w.awaitAllowance(ctx, limited)
 	case err != nil:
 		return err
 	case result.RetryAfter > 0 && wait.EndsWithin(ctx, result.RetryAfter):
@@ -233,6 +234,26 @@ func (w *roomWork) pass(ctx context.Context, targets []dispatch.Target) error {
 		}
 	}
 	return wait.Sleep(ctx, result.RetryAfter)
+}
+
+// waitsInPlace reports whether the run sits out the requester's rate limit. To give way to a later run would have all its rooms read again.
+func (w *roomWork) waitsInPlace(after time.Duration) bool {
+	return w.this.caller == nil && after <= longestWait
+}
+
+func (w *roomWork) awaitAllowance(ctx context.Context, limited *refusal.RateLimited) error {
+	if err := w.ledger.noteTrouble(ctx, limited); err != nil {
+		return err
+	}
+	if err := wait.Sleep(ctx, limited.After); err != nil {
+		return err
+	}
+	if w.waited += limited.After; w.waited < longestWait {
+		return nil
+	}
+	// Others may have redacted meanwhile, and the pushes may not have said so.
+	w.waited = 0
+	return w.view.catchUp(ctx)
 }
 
 // setBack follows a pass in which redactions went unanswered: it pauses, looks whether they were made, and gives up on hopeless events.

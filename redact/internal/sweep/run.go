@@ -2,6 +2,7 @@ package sweep
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 
@@ -26,6 +27,8 @@ type run struct {
 	limit int
 	// dry has the run count, and change nothing but the index.
 	dry bool
+	// backlog says that the run is one of many bans', and lets others go first.
+	backlog bool
 }
 
 // ending is how a run left a room that belongs in the report.
@@ -44,32 +47,52 @@ func selectorOf(sweep *store.Sweep) rules.Selector { return rules.Selector(sweep
 func isGlobal(sweep *store.Sweep) bool             { return rules.Scope(sweep.Scope) == rules.Everywhere }
 
 // allRooms works through a sweep's rooms. A failure in one does not keep the others waiting.
-func (r *Runner) allRooms(ctx context.Context, this run) ([]ending, error) {
+// A dry run that has searched some rooms when its time runs out counts the rest as unsearched.
+func (r *Runner) allRooms(ctx context.Context, this run) (endings []ending, unsearched int, err error) {
 	rooms, err := r.rooms(ctx, this)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	var (
-		group   errgroup.Group
-		mu      sync.Mutex
-		endings []ending
+		group errgroup.Group
+		mu    sync.Mutex
 	)
 	group.SetLimit(roomsAtOnce)
-	for room, likely := range rooms {
+	for _, room := range rooms {
 		group.Go(func() error {
-			work := r.newRoomWork(this, room)
-			defer work.view.close()
-			ended, listed, err := work.run(ctx, likely)
+			ended, listed, err := r.oneRoom(ctx, this, room)
 			mu.Lock()
 			defer mu.Unlock()
 			if listed {
 				endings = append(endings, ended)
 			}
+			if this.dry && errors.Is(err, context.DeadlineExceeded) {
+				unsearched++
+				return nil
+			}
 			return err
 		})
 	}
-	err = group.Wait()
-	return endings, err
+	if err = group.Wait(); err == nil && unsearched > 0 && unsearched == len(rooms) {
+		err = context.DeadlineExceeded
+	}
+	return endings, unsearched, err
+}
+
+func (r *Runner) oneRoom(ctx context.Context, this run, room lead) (_ ending, listed bool, err error) {
+	if ctx.Err() != nil {
+		return ending{}, false, context.Cause(ctx)
+	}
+	if room.member != nil {
+		// Someone who has never been in a room has sent nothing there, which spares all else.
+		member, err := room.member.Member(ctx, room.id, this.sweep.UserID)
+		if err == nil && member.ID == "" || err != nil && homeserver.Refusal(err) == nil {
+			return ending{}, false, err
+		}
+	}
+	work := r.newRoomWork(this, room.id)
+	defer work.view.close()
+	return work.run(ctx)
 }
 
 // conclude returns a sweep's final state and error: it has failed if every room stopped it.

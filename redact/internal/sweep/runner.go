@@ -16,6 +16,7 @@ import (
 	"redactd/redact/internal/dispatch"
 	"redactd/redact/internal/refusal"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/throttle"
 	"redactd/redact/internal/timeline"
 	"redactd/redact/internal/wait"
 	"redactd/store"
@@ -44,6 +45,8 @@ type Index interface {
 	Event(ctx context.Context, room id.RoomID, event id.EventID) (*store.Event, error)
 	Members(ctx context.Context, room id.RoomID, user id.UserID) ([]store.Event, error)
 	Redactions(ctx context.Context, room id.RoomID, target id.EventID) ([]store.Event, error)
+	Knows(ctx context.Context, room id.RoomID, user id.UserID, except id.EventID) (bool, error)
+	SweptBy(ctx context.Context, room id.RoomID, event id.EventID) (id.EventID, error)
 	PushedFromStart(ctx context.Context, room id.RoomID) (bool, error)
 	SenderRooms(ctx context.Context, sender id.UserID) ([]id.RoomID, error)
 	AddressRooms(ctx context.Context, address store.Address) ([]id.RoomID, error)
@@ -76,6 +79,7 @@ type Runner struct {
 	Timeline   *timeline.Timeline
 	Authority  *authority.Checker
 	Dispatcher *dispatch.Dispatcher
+	Gate       *throttle.Gate
 	Settings   Settings
 
 	leases leases
@@ -155,7 +159,7 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 			return err
 		}
 		this := run{sweep: sweep, lease: lease, caller: caller}
-		endings, err := r.allRooms(ctx, this)
+		endings, err := r.runOnce(ctx, this)
 		if err != nil {
 			return err
 		}
@@ -172,6 +176,20 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 			return nil
 		}
 	}
+}
+
+func (r *Runner) runOnce(ctx context.Context, this run) ([]ending, error) {
+	if nothing, err := r.wokeForNothing(ctx, this.sweep); nothing || err != nil {
+		return nil, err
+	}
+	backlog, done, err := r.takeTurn(ctx, this.sweep)
+	if err != nil {
+		return nil, err
+	}
+	defer done()
+	this.backlog = backlog
+	endings, _, err := r.allRooms(ctx, this)
+	return endings, err
 }
 
 // HandOver moves a sweep that a request has leased to the background. If the appservice cannot act for the

@@ -20,47 +20,58 @@ const (
 	glanceTime = 2 * time.Second
 )
 
-// rooms lists where a sweep has to look. The value says that its events are likely to be there,
-// where false marks a room that only the requester or the bot is known to be in.
-func (r *Runner) rooms(ctx context.Context, this run) (map[id.RoomID]bool, error) {
+// lead is a room where a sweep has to look.
+type lead struct {
+	id id.RoomID
+	// member is nil where the sweep's events are likely to be. Otherwise all that is known is that its user, the requester or the bot, is in the room.
+	member *homeserver.Session
+}
+
+// rooms lists a sweep's leads, the likely ones first.
+func (r *Runner) rooms(ctx context.Context, this run) ([]lead, error) {
 	sweep, auth := this.sweep, r.Authority
 	if !isGlobal(sweep) {
-		return map[id.RoomID]bool{sweep.RoomID: true}, nil
+		return []lead{{id: sweep.RoomID}}, nil
 	}
-	rooms := map[id.RoomID]bool{}
+	var leads []lead
 	var failure error
-	add := func(likely bool) func([]id.RoomID, error) {
+	seen := map[id.RoomID]bool{}
+	for i := range sweep.Rooms {
+		if seen[sweep.Rooms[i].RoomID] = true; !sweep.Rooms[i].Finished {
+			leads = append(leads, lead{id: sweep.Rooms[i].RoomID})
+		}
+	}
+	add := func(member *homeserver.Session) func([]id.RoomID, error) {
 		return func(found []id.RoomID, err error) {
 			// A user who does not exist has no rooms, and a broken admin token is no reason to stop.
 			if err != nil && !homeserver.Unavailable(err) {
 				failure = fmt.Errorf("list the rooms to search: %w", err)
 			}
 			for _, room := range found {
-				rooms[room] = rooms[room] || likely
+				if !seen[room] {
+					seen[room], leads = true, append(leads, lead{id: room, member: member})
+				}
 			}
 		}
 	}
 	if selectorOf(sweep).UsesAddress() {
-		add(true)(r.Index.AddressRooms(ctx, AddressOf(sweep)))
+		add(nil)(r.Index.AddressRooms(ctx, AddressOf(sweep)))
 	}
-	if selectorOf(sweep) != rules.ByAddress {
-		add(true)(r.Index.SenderRooms(ctx, sweep.UserID))
-		if own := auth.SessionFor(sweep.Requester, this.caller); own != nil {
-			add(false)(own.JoinedRooms(ctx, own.User))
-		}
-		add(false)(auth.As(auth.Bot).JoinedRooms(ctx, auth.Bot))
-		for _, session := range []*homeserver.Session{auth.As(sweep.UserID), auth.Admin()} {
-			if session != nil && auth.Policy.IsOperator(sweep.Requester) {
-				add(true)(session.JoinedRooms(ctx, sweep.UserID))
-			}
+	if selectorOf(sweep) == rules.ByAddress {
+		return leads, failure
+	}
+	add(nil)(r.Index.SenderRooms(ctx, sweep.UserID))
+	for _, session := range []*homeserver.Session{auth.As(sweep.UserID), auth.Admin()} {
+		if session != nil && auth.Policy.IsOperator(sweep.Requester) {
+			add(nil)(session.JoinedRooms(ctx, sweep.UserID))
 		}
 	}
-	for i := range sweep.Rooms {
-		if rooms[sweep.Rooms[i].RoomID] = true; sweep.Rooms[i].Finished {
-			delete(rooms, sweep.Rooms[i].RoomID)
+	for _, session := range []*homeserver.Session{auth.SessionFor(sweep.Requester, this.caller), auth.As(auth.Bot)} {
+		if session != nil {
+			add(session)(session.JoinedRooms(ctx, session.User))
 		}
 	}
-	return rooms, failure
+	return leads, failure
 }
 
 // canListRooms is false for a sweep of all rooms that has outlived the token that it needs.

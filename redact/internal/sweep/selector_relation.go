@@ -43,7 +43,12 @@ func awaitParent(ctx context.Context, of subject, watches Watches, ownOnly bool,
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(redactions, func(e store.Event) bool { return e.Sender == sweep.Requester }) {
+	// A requester who asked for what a sweep had taken was given that redaction, and has sent none.
+	swept, err := of.index.SweptBy(ctx, sweep.RoomID, sweep.EventID)
+	if err != nil {
+		return err
+	}
+	if swept != "" || slices.ContainsFunc(redactions, func(e store.Event) bool { return e.Sender == sweep.Requester }) {
 		return watches.KeepWatch(ctx, sweep.ID, sweep.CreatedAt+watchFor.Milliseconds())
 	}
 	if err := errors.Join(watches.ForgetCause(ctx, sweep.ID), watches.EndWatch(ctx, sweep.ID, time.Now().Add(parentGrace).UnixMilli())); err != nil {

@@ -21,7 +21,8 @@ const (
 	firstRest, longestRest = 400, 6400
 	restTime               = 10 * time.Minute
 	// A request that takes this many times the usual shows that the homeserver is falling behind.
-	slowFactor = 3
+	slowFactor  = 3
+	maxPatience = 3 * time.Second
 )
 
 // tuner sizes the window by measurement. Some homeservers store overlapping events together and gain a lot, some gain
@@ -72,7 +73,7 @@ func (t *tuner) cheapest() (size int, resting bool) {
 // observe takes a successful request's latency, and its cost: its part of the time that it shared with others.
 // It reports whether the request was slow enough to be a sign of strain.
 func (t *tuner) observe(latency, cost time.Duration) (slow bool) {
-	t.width = min(t.width+1/t.width, float64(t.limit))
+	t.grow()
 	switch {
 	case latency < cost*5/4:
 		t.serial.add(cost, serialSamples)
@@ -85,6 +86,20 @@ func (t *tuner) observe(latency, cost time.Duration) (slow bool) {
 	}
 	t.rest()
 	return slow
+}
+
+func (t *tuner) grow() { t.width = min(t.width+1/t.width, float64(t.limit)) }
+
+// patience is how long a request may take before its room counts as troubled: far longer than the whole window has been taking.
+func (t *tuner) patience() time.Duration {
+	patience := float64(time.Second)
+	if len(t.serial) > 0 {
+		patience = max(patience, 2*roomWindow*t.serial.median())
+	}
+	if len(t.latency) > 0 {
+		patience = max(patience, slowFactor*t.latency.median())
+	}
+	return min(time.Duration(patience), maxPatience)
 }
 
 // rest counts a redaction towards the next try of the wider ways.

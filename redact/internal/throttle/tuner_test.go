@@ -185,7 +185,9 @@ func TestRefusalsDoNotShrinkTheWindow(t *testing.T) {
 		s := simulate(t, twelve, gains)
 		s.run(500)
 		for range 100 {
-			s.window.Measure()(false, false)
+			assert.NoError(t, s.window.Acquire(t.Context(), Turn{Room: "!0"}))
+			s.window.Measure("!0")(Neutral)
+			s.window.Release("!0")
 		}
 		requests, _ := s.run(roomWindow + 1)
 		assert.Equal(t, roomWindow, widest(requests))

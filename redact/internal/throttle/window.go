@@ -1,8 +1,10 @@
-// Package throttle decides how many redactions are in flight.
+// Package throttle decides how many redactions are in flight, and whose turn it is.
 package throttle
 
 import (
+	"cmp"
 	"context"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -15,9 +17,8 @@ import (
 const (
 	// ShareEvery is how often Share should be called.
 	ShareEvery = 500 * time.Millisecond
-	// roomWindow bounds the redactions in flight in one room. Overlapping events fork its graph, and Synapse has a new
-	// event merge up to ten branches. So ten in flight never make more than ten, where eleven would pile them up.
-	roomWindow = 10
+	// givesWayFor is how long a backlog's turn lets others go first.
+	givesWayFor = 2 * time.Second
 )
 
 // Settings are a window's bounds.
@@ -27,84 +28,135 @@ type Settings struct {
 	Pace float64
 }
 
-// Window bounds the redactions in flight to the homeserver, and in each room, across all sweeps. Sweeps take
-// turns, as each has at most one place in the queue. Replicas that are sending divide both bounds between them.
+// Window bounds the redactions in flight to the homeserver, and in each room, across all sweeps. Rooms and their sweeps
+// take turns, as each sweep has at most one place in the queue. Replicas that are sending divide the bounds between them.
 type Window struct {
 	pace   float64
 	report func(size float64)
 
 	mu    sync.Mutex
 	tuner *tuner
-	used  int
-	// usedIn holds only the rooms where a place is held.
-	usedIn map[id.RoomID]int
-	queue  []*turn
+	rooms map[id.RoomID]*room
+	queue []*waiting
 	// usedAt is when a place was last held, and nextAt the earliest time that the pace allows another.
 	usedAt, nextAt time.Time
 
 	otherReplicas, smallestOther int
 
 	// share is a clock that runs at the real rate divided by the number of requests in flight,
-	// so that a request's span on it is its part of the homeserver's time.
+	// so that a request's span on it is its part of the homeserver's time. Troubled rooms do not count.
 	share    time.Duration
 	sharedAt time.Time
-	inFlight int
 }
 
-// turn is a redaction's wait for a place.
-type turn struct {
-	room id.RoomID
-	// merging says that this is the last of its pass.
-	merging  bool
+// Turn asks for a place.
+type Turn struct {
+	Room id.RoomID
+	// Merging says that the redaction is the last of its pass.
+	Merging bool
+	// Backlog says that it is one of many bans', which let others go first.
+	Backlog bool
+}
+
+type waiting struct {
+	Turn
+	since    time.Time
 	admitted chan struct{}
 }
 
 // NewWindow returns a window that tells report its size.
 func NewWindow(settings Settings, report func(float64)) *Window {
-	w := &Window{pace: settings.Pace, report: report, tuner: newTuner(settings.MaxInFlight), usedIn: map[id.RoomID]int{}}
+	w := &Window{pace: settings.Pace, report: report, tuner: newTuner(settings.MaxInFlight), rooms: map[id.RoomID]*room{}}
 	w.admit()
 	return w
 }
 
+// ours is this replica's part of a bound.
+func (w *Window) ours(bound int) int { return max(bound/(w.otherReplicas+1), 1) }
+
 func (w *Window) size() int {
 	size := w.tuner.size()
 	if w.otherReplicas > 0 {
-		size = min(size, w.smallestOther) / (w.otherReplicas + 1)
+		size = min(size, w.smallestOther)
 	}
-	return max(size, 1)
+	return w.ours(size)
+}
+
+// usage counts the places that are held, in rooms that are well and in those that are not.
+func (w *Window) usage() (well, troubled int) {
+	for _, r := range w.rooms {
+		if r.troubled {
+			troubled += r.used
+		} else {
+			well += r.used
+		}
+	}
+	return well, troubled
+}
+
+func (w *Window) usedIn(roomID id.RoomID) int {
+	if r := w.rooms[roomID]; r != nil {
+		return r.used
+	}
+	return 0
 }
 
 // admit lets waiting sweeps in while there is room. The lock must be held.
 func (w *Window) admit() {
+	maps.DeleteFunc(w.rooms, func(_ id.RoomID, r *room) bool { return r.isIdle() })
 	size := w.size()
 	w.report(float64(size))
-	for i := 0; i < len(w.queue) && w.used < size; {
-		next := w.queue[i]
-		if !w.fitsRoom(next, w.queue[i+1:]) {
-			i++
-			continue
-		}
-		close(next.admitted)
+	for i := w.next(size); i >= 0; i = w.next(size) {
+		turn := w.queue[i]
+		close(turn.admitted)
 		w.queue = slices.Delete(w.queue, i, i+1)
-		w.used++
-		w.usedIn[next.room]++
+		if w.rooms[turn.Room] == nil {
+			w.rooms[turn.Room] = &room{}
+		}
+		w.rooms[turn.Room].used++
 	}
+}
+
+// next returns which turn of the queue goes now, or -1: a backlog's last, and otherwise the oldest of the room with the fewest in flight.
+func (w *Window) next(size int) int {
+	well, troubled := w.usage()
+	limit := w.ours(w.tuner.limit)
+	if well+troubled >= limit {
+		return -1
+	}
+	best, bestRank := -1, 0
+	for i, turn := range w.queue {
+		r := cmp.Or(w.rooms[turn.Room], &room{})
+		fits := well < size
+		if r.troubled {
+			// Together they leave half of the places to the others.
+			fits = r.used < w.ours(int(min(r.width, w.tuner.width))) && troubled < max(limit/2, 1)
+		}
+		rank := r.used
+		if turn.Backlog && time.Since(turn.since) < givesWayFor {
+			rank += roomWindow
+		}
+		if fits && (best < 0 || rank < bestRank) && w.fitsRoom(turn) {
+			best, bestRank = i, rank
+		}
+	}
+	return best
 }
 
 // fitsRoom has a pass's last redaction go alone in its room, where it merges the branches that the others have made.
-// One that has another waiting behind it leaves the merging to that, so that many small sweeps overlap as one large one does.
-func (w *Window) fitsRoom(next *turn, behind []*turn) bool {
-	used := w.usedIn[next.room]
+// One that has another waiting leaves the merging to that, so that many small sweeps overlap as one large one does.
+func (w *Window) fitsRoom(next *waiting) bool {
+	used := w.usedIn(next.Room)
 	if used == 0 {
 		return true
 	}
-	return used < roomWindow/(w.otherReplicas+1) &&
-		(!next.merging || slices.ContainsFunc(behind, func(other *turn) bool { return other.room == next.room }))
+	return used < w.ours(roomWindow) &&
+		(!next.Merging || slices.ContainsFunc(w.queue, func(other *waiting) bool { return other != next && other.Room == next.Room }))
 }
 
 // Acquire waits for a place in a room, and then for the pace.
-func (w *Window) Acquire(ctx context.Context, room id.RoomID, merging bool) error {
-	mine := &turn{room: room, merging: merging, admitted: make(chan struct{})}
+func (w *Window) Acquire(ctx context.Context, turn Turn) error {
+	mine := &waiting{Turn: turn, since: time.Now(), admitted: make(chan struct{})}
 	w.mu.Lock()
 	w.queue = append(w.queue, mine)
 	w.admit()
@@ -132,55 +184,26 @@ func (w *Window) Acquire(ctx context.Context, room id.RoomID, merging bool) erro
 		err = wait.Sleep(ctx, pause)
 	}
 	if err != nil {
-		w.Release(room)
+		w.Release(turn.Room)
 	}
 	return err
 }
 
 // Release gives a place back.
-func (w *Window) Release(room id.RoomID) {
+func (w *Window) Release(roomID id.RoomID) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.used--
-	if w.usedIn[room]--; w.usedIn[room] == 0 {
-		delete(w.usedIn, room)
-	}
-	w.usedAt = time.Now()
+	r := w.rooms[roomID]
+	r.used--
+	w.usedAt, r.usedAt = time.Now(), time.Now()
 	w.admit()
-}
-
-// Measure times one request for the tuner. Strained says that the homeserver failed it or asked for less.
-func (w *Window) Measure() (done func(succeeded, strained bool)) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	began, shareBefore := w.tick(1)
-	return func(succeeded, strained bool) {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		now, share := w.tick(-1)
-		if succeeded {
-			strained = w.tuner.observe(now.Sub(began), share-shareBefore)
-		}
-		if strained {
-			w.tuner.shrink(began, roomWindow*len(w.usedIn))
-		}
-	}
-}
-
-func (w *Window) tick(change int) (time.Time, time.Duration) {
-	now := time.Now()
-	if w.inFlight > 0 {
-		w.share += now.Sub(w.sharedAt) / time.Duration(w.inFlight)
-	}
-	w.sharedAt = now
-	w.inFlight += change
-	return now, w.share
 }
 
 // Share tells other replicas through publish that this one is sending, and learns the same of them.
 func (w *Window) Share(publish func(size int) (others, smallest int, err error)) error {
 	w.mu.Lock()
-	busy, size := w.used > 0 || time.Since(w.usedAt) < ShareEvery, w.tuner.size()
+	well, troubled := w.usage()
+	busy, size := well+troubled > 0 || time.Since(w.usedAt) < ShareEvery, w.tuner.size()
 	w.mu.Unlock()
 	var others, smallest int
 	if busy {

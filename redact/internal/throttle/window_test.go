@@ -23,11 +23,15 @@ type simulation struct {
 
 	mu sync.Mutex
 	// answer says how long a request takes among inFlight, itself included, and whether it succeeds.
-	answer   func(inFlight int) (time.Duration, bool)
-	inFlight int
-	inRoom   map[id.RoomID]int
+	answer func(inFlight int) (time.Duration, bool)
+	// apart counts those in flight that have answers of their own, and cost the others nothing.
+	inFlight, apart int
+	inRoom          map[id.RoomID]int
 	// oneRoom puts all sweeps in the same room, where otherwise each has its own.
-	oneRoom  bool
+	oneRoom bool
+	// backlog lists the sweeps that are a backlog of bans, and answerOf those with answers of their own.
+	backlog  []int
+	answerOf map[int]func(inFlight int) (time.Duration, bool)
 	requests []simulated
 }
 
@@ -61,23 +65,31 @@ func (s *simulation) sweep(name, events int) {
 		room = "!0"
 	}
 	for i := range events {
-		if !assert.NoError(s.t, s.window.Acquire(s.t.Context(), room, i == events-1)) {
+		if !assert.NoError(s.t, s.window.Acquire(s.t.Context(), Turn{Room: room, Merging: i == events-1, Backlog: slices.Contains(s.backlog, name)})) {
 			return
 		}
 		s.mu.Lock()
 		s.inFlight++
 		s.inRoom[room]++
 		s.requests = append(s.requests, simulated{sweep: name, inFlight: s.inFlight, inRoom: s.inRoom[room], at: time.Now()})
-		took, ok := s.answer(s.inFlight)
+		took, ok := s.answer(s.inFlight - s.apart)
+		own, apart := s.answerOf[name]
+		if apart {
+			took, ok = own(s.inFlight)
+			s.apart++
+		}
 		s.mu.Unlock()
-		done := s.window.Measure()
+		done := s.window.Measure(room)
 		sent.Go(func() {
 			time.Sleep(took)
 			s.mu.Lock()
 			s.inFlight--
+			if apart {
+				s.apart--
+			}
 			s.inRoom[room]--
 			s.mu.Unlock()
-			done(ok, !ok)
+			done(map[bool]Outcome{true: Succeeded, false: Failed}[ok])
 			s.window.Release(room)
 		})
 		// Requests that are due at one instant would otherwise run in any order.
@@ -181,19 +193,19 @@ func TestCancelledWaitReturnsItsCauseAtOnceAndKeepsNoPlace(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s := simulate(t, Settings{MaxInFlight: 1, Pace: tc.pace}, gains)
-				require.NoError(t, s.window.Acquire(t.Context(), "!0", false))
+				require.NoError(t, s.window.Acquire(t.Context(), Turn{Room: "!0"}))
 				if !tc.hold {
 					s.window.Release("!0")
 				}
 				cause, began := errors.New("cancelled by the moderator"), time.Now()
 				ctx, cancel := context.WithTimeoutCause(t.Context(), time.Second, cause)
 				defer cancel()
-				require.ErrorIs(t, s.window.Acquire(ctx, "!0", false), cause)
+				require.ErrorIs(t, s.window.Acquire(ctx, Turn{Room: "!0"}), cause)
 				assert.Equal(t, time.Second, time.Since(began))
 				if tc.hold {
 					s.window.Release("!0")
 				}
-				require.ErrorIs(t, s.window.Acquire(ctx, "!0", false), cause, "with a place free")
+				require.ErrorIs(t, s.window.Acquire(ctx, Turn{Room: "!0"}), cause, "with a place free")
 
 				requests, _ := s.run(3, 3)
 				assert.Len(t, requests, 6)
@@ -211,7 +223,7 @@ func TestRoomHasTenInFlightAtMostAcrossSweepsAndReplicas(t *testing.T) {
 			s.shareWith(others, 64)
 			requests, _ := s.run(300, 300, 300)
 			assert.Equal(t, want, widest(requests), "with %d other replicas", others)
-			assert.Empty(t, s.window.usedIn)
+			assert.Empty(t, s.window.rooms)
 		})
 	}
 }
@@ -246,9 +258,9 @@ func TestFullRoomHoldsUpNoOtherRoom(t *testing.T) {
 		s := simulate(t, twelve, gains)
 		s.run(100)
 		for range roomWindow {
-			require.NoError(t, s.window.Acquire(t.Context(), "!full", false))
+			require.NoError(t, s.window.Acquire(t.Context(), Turn{Room: "!full"}))
 		}
-		go func() { assert.Error(t, s.window.Acquire(t.Context(), "!full", false)) }()
+		go func() { assert.Error(t, s.window.Acquire(t.Context(), Turn{Room: "!full"})) }()
 		synctest.Wait()
 
 		requests, _ := s.run(10)

@@ -1,0 +1,48 @@
+package throttle
+
+import "time"
+
+const (
+	// roomWindow bounds the redactions in flight in one room. Overlapping events fork its graph, and Synapse has a new
+	// event merge up to ten branches. So ten in flight never make more than ten, where eleven would pile them up.
+	roomWindow = 10
+	// A room's trouble is over after this many timely successes in a row, or when it has not been used for this long.
+	recovery, troubleMemory = 10, time.Minute
+)
+
+// room is what a window knows of one that is in use or in trouble.
+type room struct {
+	used, inFlight int
+	usedAt         time.Time
+
+	// troubled says that its redactions fail or take long. It then has a width of its own, and tells the tuner nothing.
+	troubled  bool
+	width     float64
+	shrunkAt  time.Time
+	successes int
+}
+
+func (r *room) isIdle() bool {
+	return r.used == 0 && (!r.troubled || time.Since(r.usedAt) > troubleMemory)
+}
+
+// trouble starts a room at half of what it may have.
+func (r *room) trouble() {
+	if r.successes = 0; !r.troubled {
+		r.troubled, r.width, r.shrunkAt = true, roomWindow/2, time.Now()
+	}
+}
+
+// observe takes the end of a request in a troubled room.
+func (r *room) observe(began time.Time, outcome Outcome, timely bool) {
+	switch {
+	case outcome == Failed && !began.Before(r.shrunkAt):
+		r.width, r.shrunkAt = max(r.width/2, 1), time.Now()
+	case outcome == Succeeded:
+		r.width = min(r.width+1/r.width, roomWindow/2)
+		if timely {
+			r.successes++
+		}
+	}
+	r.troubled = r.successes < recovery
+}
