@@ -60,7 +60,7 @@ func New(options Options) (http.Handler, error) {
 
 	router.Route("/_redactd/v1", func(v1 chi.Router) {
 		v1.Use(answerPreflight)
-		v1.Post("/sweeps", s.authenticated(s.startSweep))
+		v1.Post("/sweeps", s.authenticatedUpTo(maxSweepBody, s.startSweep))
 		v1.Get("/sweeps", s.authenticated(s.listSweeps))
 		v1.Get("/sweeps/{id}", s.authenticated(s.oneSweep(s.Engine.Sweep)))
 		v1.Delete("/sweeps/{id}", s.authenticated(s.oneSweep(s.Engine.CancelSweep)))

@@ -34,7 +34,7 @@ func (s *server) listAudit(r *http.Request, caller *redact.Caller) (any, error) 
 		Room: id.RoomID(query.text("room_id")), Event: id.EventID(query.text("event_id")),
 		Requester: id.UserID(query.text("requester")), Sender: id.UserID(query.text("sender")),
 		Sweep:   query.number("sweep_id", 0, 1),
-		Outcome: query.oneOf("outcome", store.OutcomeRedacted, store.OutcomeRefused, store.OutcomeFailed),
+		Outcome: query.oneOf("outcome", store.OutcomeRedacted, store.OutcomeRefused, store.OutcomeFailed, store.OutcomeBanned, store.OutcomeInviteWithdrawn),
 		Since:   query.number("since", 0, 0), Until: query.number("until", 0, 1),
 		Before: page.from, Limit: page.limit + 1,
 	}

@@ -27,14 +27,22 @@ const (
 
 // authenticated identifies the caller, and writes what handle returns as the reply.
 func (s *server) authenticated(handle func(*http.Request, *redact.Caller) (any, error)) http.HandlerFunc {
+	return s.authenticatedUpTo(maxBody, handle)
+}
+
+// authenticatedUpTo takes a body of up to limit bytes. It reads more than the usual only from someone who is known.
+func (s *server) authenticatedUpTo(limit int64, handle func(*http.Request, *redact.Caller) (any, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		creds, err := s.credentials(r)
-		if err == nil {
-			err = bufferBody(w, r)
+		if err == nil && (limit == maxBody || r.ContentLength >= 0 && r.ContentLength <= maxBody || r.ContentLength > limit) {
+			err = bufferUpTo(w, r, maxBody)
 		}
 		var caller *redact.Caller
 		if err == nil {
 			caller, err = s.Engine.Identify(r.Context(), creds)
+		}
+		if err == nil {
+			err = bufferUpTo(w, r, limit)
 		}
 		var reply any
 		if err == nil {
@@ -80,16 +88,20 @@ type buffered struct {
 func (buffered) Close() error { return nil }
 
 // bufferBody reads a body within the limits on size and time.
-func bufferBody(w http.ResponseWriter, r *http.Request) error {
+func bufferBody(w http.ResponseWriter, r *http.Request) error { return bufferUpTo(w, r, maxBody) }
+
+var errTooLarge = mautrix.MTooLarge.WithMessage("The body is larger than 64 KiB. Only a sweep's lists of users may make it larger")
+
+func bufferUpTo(w http.ResponseWriter, r *http.Request, limit int64) error {
 	if _, done := r.Body.(buffered); done {
 		return nil
 	}
 	// The deadline is this route's alone, as an upload that is passed through may take long.
 	control := http.NewResponseController(w)
 	_ = control.SetReadDeadline(time.Now().Add(bodyTime))
-	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return mautrix.MTooLarge.WithMessage("The body is larger than 64 KiB")
+		return errTooLarge
 	}
 	if err != nil {
 		return mautrix.MNotJSON.WithMessage("The body did not arrive whole within %s", bodyTime)

@@ -14,16 +14,37 @@ import (
 	"redactd/store"
 )
 
-var sweepKeys = []string{"by", "scope", "room_id", "event_id", "user_id", "since", "until", "reason", "dry_run", "quarantine_media"}
-
 type countsJSON struct {
-	Matched     int `json:"matched"`
-	Redacted    int `json:"redacted"`
-	SoftFailed  int `json:"soft_failed"`
-	Skipped     int `json:"skipped"`
-	Failed      int `json:"failed"`
-	Quarantined int `json:"quarantined"`
-	Uncertain   int `json:"uncertain"`
+	Matched          int `json:"matched"`
+	Redacted         int `json:"redacted"`
+	SoftFailed       int `json:"soft_failed"`
+	Skipped          int `json:"skipped"`
+	Failed           int `json:"failed"`
+	Quarantined      int `json:"quarantined"`
+	Uncertain        int `json:"uncertain"`
+	Banned           int `json:"banned"`
+	BansRefused      int `json:"bans_refused"`
+	InvitesWithdrawn int `json:"invites_withdrawn"`
+}
+
+type termsJSON struct {
+	UserCount         int      `json:"user_id_count,omitempty"`
+	Globs             []string `json:"user_globs,omitempty"`
+	ExceptCount       int      `json:"except_user_id_count,omitempty"`
+	Newcomers         bool     `json:"newcomers,omitempty"`
+	Types             []string `json:"types,omitempty"`
+	RelTypes          []string `json:"rel_types,omitempty"`
+	ByText            bool     `json:"by_text,omitempty"`
+	Ban               bool     `json:"ban,omitempty"`
+	IncludeModerators bool     `json:"include_moderators,omitempty"`
+}
+
+func showTerms(s *store.Sweep) termsJSON {
+	t := s.Terms
+	return termsJSON{
+		UserCount: t.UserCount, Globs: t.Globs, ExceptCount: t.ExceptCount, Newcomers: t.Newcomers, Types: t.Types, RelTypes: s.RelTypes,
+		ByText: t.SealedText != nil, Ban: t.Ban, IncludeModerators: t.IncludeModerators,
+	}
 }
 
 type sweepJSON struct {
@@ -44,7 +65,9 @@ type sweepJSON struct {
 	CreatedAt  int64       `json:"created_at"`
 	FinishedAt int64       `json:"finished_at,omitempty"`
 	Error      string      `json:"error,omitempty"`
+	termsJSON
 	countsJSON
+	Unseen  []string     `json:"unseen,omitempty"`
 	Rooms   []roomJSON   `json:"rooms"`
 	Senders []senderJSON `json:"senders,omitzero"`
 
@@ -68,8 +91,11 @@ type uncertainJSON struct {
 }
 
 type senderJSON struct {
-	UserID  id.UserID `json:"user_id"`
-	Matched int       `json:"matched"`
+	UserID   id.UserID    `json:"user_id"`
+	Matched  int          `json:"matched"`
+	JoinedAt int64        `json:"joined_at,omitempty"`
+	Newcomer bool         `json:"newcomer,omitempty"`
+	Samples  []id.EventID `json:"sample_event_ids,omitempty"`
 }
 
 func showSweep(s *store.Sweep) sweepJSON {
@@ -77,7 +103,7 @@ func showSweep(s *store.Sweep) sweepJSON {
 		ID: s.ID, State: s.State, Entry: s.Entry, By: s.By, Scope: s.Scope, Requester: s.Requester,
 		RoomID: s.RoomID, UserID: s.UserID, EventID: s.EventID, Since: s.Since, Until: s.Until, Reason: s.Reason,
 		Watching: s.Watching, CreatedAt: s.CreatedAt, FinishedAt: s.FinishedAt, Error: s.Error,
-		countsJSON: countsJSON(s.Total()), Rooms: make([]roomJSON, len(s.Rooms)),
+		termsJSON: showTerms(s), Unseen: s.Unseen, countsJSON: countsJSON(s.Total()), Rooms: make([]roomJSON, len(s.Rooms)),
 	}
 	for i := range s.Rooms {
 		if shown.Rooms[i] = showRoom(&s.Rooms[i]); s.State == store.Cancelled && shown.Rooms[i].ReasonCode == "error" {
@@ -104,38 +130,17 @@ func showPreview(preview *redact.Preview) sweepJSON {
 	shown := showSweep(preview.Sweep)
 	shown.DryRun, shown.Senders, shown.UnsearchedRooms = true, []senderJSON{}, preview.UnsearchedRooms
 	for user, matched := range preview.Senders {
-		shown.Senders = append(shown.Senders, senderJSON{UserID: user, Matched: matched})
+		details := preview.Details[user]
+		shown.Senders = append(shown.Senders, senderJSON{UserID: user, Matched: matched, JoinedAt: details.JoinedAt, Newcomer: details.Newcomer, Samples: details.Samples})
 	}
 	slices.SortFunc(shown.Senders, func(a, b senderJSON) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.UserID, b.UserID)) })
 	return shown
 }
 
 func (s *server) startSweep(r *http.Request, caller *redact.Caller) (any, error) {
-	body := readBody(r)
-	for key := range body.fields {
-		// A misspelt "dry_run" or "since" would otherwise take more than was meant.
-		if !slices.Contains(sweepKeys, key) {
-			body.fail("Unknown key %.64q", key)
-		}
-	}
-	for key := range r.URL.Query() {
-		// In the query, user_id is whom an appservice acts for.
-		if slices.Contains(sweepKeys, key) && key != "user_id" {
-			body.fail("%s belongs in the body, not in the URL", key)
-		}
-	}
-	request := redact.SweepRequest{
-		By: body.text("by"), Scope: body.text("scope"),
-		Room: id.RoomID(body.text("room_id")), Event: id.EventID(body.text("event_id")), User: id.UserID(body.text("user_id")),
-		Since: body.time("since"), Until: body.time("until"), Reason: body.reason(), Quarantine: body.flag("quarantine_media"),
-	}
-	if body.fields["since"].Raw == "0" {
-		// A zero value must not pass for the start that a sweep by time needs.
-		request.Since = 0
-	}
-	dryRun := body.flag("dry_run")
-	if body.err != nil {
-		return nil, body.err
+	request, dryRun, err := readSweepRequest(r)
+	if err != nil {
+		return nil, err
 	}
 	if dryRun {
 		preview, err := s.Engine.PreviewSweep(r.Context(), caller, request)

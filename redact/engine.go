@@ -79,13 +79,13 @@ func New(options Options) *Engine {
 		Sessions: e.homeserver, Directory: db, Policy: e.policy, Server: server, Bot: options.Bot, InNamespace: options.InNamespace,
 	}
 	e.runner = &sweep.Runner{
-		Sweeps: db, Index: db, Reports: db, Watches: db, Timeline: e.timeline, Authority: e.authority, Gate: throttle.NewGate(),
+		Sweeps: db, Index: db, Reports: db, Watches: db, Choices: db, Timeline: e.timeline, Authority: e.authority, Gate: throttle.NewGate(),
 		Dispatcher: &dispatch.Dispatcher{
 			Claims: db, Records: db, Allowances: db, Window: e.window, Limits: cfg.Limits, Metrics: e.metrics, Server: server, Admin: e.homeserver.Admin(),
 		},
 		Settings: sweep.Settings{
 			StateTypes: cfg.Redaction.StateTypes, BanReasons: e.banReasons, AllStays: cfg.Bans.Scope == "all",
-			WatchFor: cfg.Index.TTL, PerRequester: cfg.Limits.SweepsPerCaller,
+			WatchFor: cfg.Index.TTL, PerRequester: cfg.Limits.SweepsPerCaller, Secret: options.Secret,
 		},
 	}
 	return e

@@ -103,20 +103,25 @@ func (e *Engine) authoriseEvent(ctx context.Context, sweep *store.Sweep, caller 
 	return grant, event, nil
 }
 
-// prepareRelations indexes the parent's children, which the homeserver stops listing once it is redacted, and stores their sweep.
-func (e *Engine) prepareRelations(ctx context.Context, grant *authority.Grant, sweep *store.Sweep, parent *store.Event, txn string) (store.Lease, error) {
-	complete, err := e.collectChildren(ctx, grant.Reader, parent)
-	if err != nil {
-		return store.Lease{}, err
+// findChildren indexes an event's children, and has the sweep read history for them where the homeserver's list may lack some.
+func (e *Engine) findChildren(ctx context.Context, grant *authority.Grant, sweep *store.Sweep, parent *store.Event) error {
+	complete, ignores := false, false
+	var err error
+	if reader := grant.Reader; reader != nil && !reader.IsAdmin() {
+		if complete, err = e.collectChildren(ctx, reader, parent); err == nil && parent.Source != store.Pushed {
+			ignores, err = reader.Ignores(ctx, "")
+		}
 	}
-	if parent.Source != store.Pushed {
-		ignores, err := grant.Reader.Ignores(ctx, "")
-		if err != nil {
-			return store.Lease{}, err
-		}
-		if !complete || ignores || parent.Redacted || e.homeserver.Admin() != nil {
-			sweep.AnchorAt = max(parent.At, 1)
-		}
+	if parent.Source != store.Pushed && (!complete || ignores || parent.Redacted || e.homeserver.Admin() != nil) {
+		sweep.Terms.ReadFrom = max(parent.At, 1)
+	}
+	return err
+}
+
+// prepareRelations finds the parent's children, which the homeserver stops listing once it is redacted, and stores their sweep.
+func (e *Engine) prepareRelations(ctx context.Context, grant *authority.Grant, sweep *store.Sweep, parent *store.Event, txn string) (store.Lease, error) {
+	if err := e.findChildren(ctx, grant, sweep, parent); err != nil {
+		return store.Lease{}, err
 	}
 	sweep.OwnOnly = grant.NotOthers != nil
 	if txn != "" {

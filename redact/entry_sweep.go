@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"maunium.net/go/mautrix/id"
 
@@ -22,6 +23,7 @@ const (
 	ByAddress         = "address"
 	BySenderOrAddress = "sender_or_address"
 	ByTime            = "time"
+	ByRelation        = "relation"
 )
 
 // The scopes of a sweep.
@@ -39,12 +41,14 @@ type SweepRequest struct {
 	Since, Until int64
 	Reason       string
 	Quarantine   bool
+	// Terms is nil in a request that has none.
+	Terms *Terms
 }
 
 // StartSweep checks a request and starts its sweep.
 func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRequest) (*store.Sweep, error) {
 	sweep := request.sweep(caller)
-	if err := e.admit(ctx, caller, sweep); err != nil {
+	if err := e.admit(ctx, caller, sweep, request.Terms); err != nil {
 		return nil, e.refuse(ctx, sweep, err)
 	}
 	lease, err := e.runner.Create(ctx, sweep, 0)
@@ -67,7 +71,10 @@ func (r SweepRequest) sweep(caller *Caller) *store.Sweep {
 }
 
 // admit checks a sweep before it starts, finds the sender where a message stands for one, and fixes its end.
-func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep) (err error) {
+func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep, terms *Terms) (err error) {
+	if err := e.applyTerms(s, terms); err != nil {
+		return err
+	}
 	if err := checkShape(s); err != nil {
 		return err
 	}
@@ -89,6 +96,9 @@ func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep) (err
 		if err != nil {
 			return err
 		}
+		if s.By == ByRelation {
+			return e.findChildren(ctx, grant, s, event)
+		}
 		if event.Sender != s.Requester && grant.NotOthers != nil {
 			return grant.NotOthers
 		}
@@ -97,6 +107,10 @@ func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep) (err
 	if !e.policy.PermitsOthers(s.Requester) && sweep.NeedsOthers(s) {
 		return authority.ErrOperatorsOnly
 	}
+	if err := e.checkInclusion(s); err != nil {
+		return err
+	}
+	s.Terms.Ends = s.Until != 0 && s.Until <= time.Now().UnixMilli()
 	if s.Until = e.runner.End(ctx, grant, s); s.By != ByAddress {
 		return nil
 	}
@@ -126,15 +140,15 @@ func (e *Engine) checkAbilities(caller *Caller, sweep *store.Sweep) error {
 // checkShape refuses a request that is incomplete, or has a field that would be ignored: either could take more than was meant.
 func checkShape(s *store.Sweep) error {
 	switch {
-	case !slices.Contains([]string{ByEvent, BySender, ByAddress, BySenderOrAddress, ByTime}, s.By):
-		return refusal.Invalid("by must be event, sender, address, sender_or_address or time")
+	case !slices.Contains([]string{ByEvent, BySender, ByAddress, BySenderOrAddress, ByTime, ByRelation}, s.By):
+		return refusal.Invalid("by must be event, sender, address, sender_or_address, time or relation")
 	case s.Scope != ScopeRoom && s.Scope != ScopeGlobal:
 		return refusal.Invalid("scope must be room or global")
 	case s.Since < 0 || s.Until < 0 || s.Until != 0 && s.Until < s.Since:
 		return refusal.Invalid("since and until must be milliseconds since 1970, and until must not be before since")
 	case isMistakenTime(s.Since) || isMistakenTime(s.Until):
 		return refusal.Invalid("since and until are milliseconds since 1970, and this looks like seconds or a duration")
-	case s.Scope == ScopeGlobal && (s.By == ByTime || s.By == ByEvent):
+	case s.Scope == ScopeGlobal && (s.By == ByTime || s.By == ByEvent || s.By == ByRelation):
 		return refusal.Invalid("A sweep by %s is never global", s.By)
 	case s.RoomID == "" && (s.Scope == ScopeRoom || s.EventID != ""):
 		return refusal.Invalid("room_id is required")
@@ -142,9 +156,9 @@ func checkShape(s *store.Sweep) error {
 		return refusal.Invalid("A sweep by time needs since")
 	case s.By == ByTime && (s.UserID != "" || s.EventID != ""):
 		return refusal.Invalid("A sweep by time takes everyone's events; to name a sender, sweep by sender with since")
-	case s.By == ByEvent && s.EventID == "":
-		return refusal.Invalid("A sweep by event needs event_id")
-	case s.By != ByTime && (s.UserID == "") == (s.EventID == ""):
+	case (s.By == ByEvent || s.By == ByRelation) && s.EventID == "":
+		return refusal.Invalid("A sweep by %s needs event_id", s.By)
+	case s.By != ByTime && !namesMany(s) && (s.UserID == "") == (s.EventID == ""):
 		return refusal.Invalid("Give either event_id or user_id")
 	case s.Scope == ScopeGlobal && s.RoomID != "" && s.EventID == "":
 		return refusal.Invalid("A global sweep takes room_id only to say where event_id is")

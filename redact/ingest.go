@@ -67,5 +67,5 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 // startBan takes IsFirst to mean that the event comes from where a homeserver may say what it replaced.
 func (e *Engine) startBan(ctx context.Context, w *store.Writer, ban sweep.Ban) error {
 	ban.IsFirst = ban.IsFirst && e.toldReplaced.Load() && ban.Replaces == "" && ban.PrevMembership == ""
-	return e.runner.StartBan(ctx, w, ban)
+	return e.runner.Settings.StartBan(ctx, w, ban)
 }

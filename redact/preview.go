@@ -17,6 +17,16 @@ type Preview struct {
 	Senders map[id.UserID]int
 	// UnsearchedRooms counts those for which the request had no time left. A sweep would search them.
 	UnsearchedRooms int
+	Details         map[id.UserID]SenderDetails
+}
+
+// SenderDetails helps to tell a raider from a regular.
+type SenderDetails struct {
+	// JoinedAt is the time of their earliest known join, or 0.
+	JoinedAt int64
+	// Newcomer says that they provably first joined since the start of the range.
+	Newcomer bool
+	Samples  []id.EventID
 }
 
 // PreviewSweep counts what a request would redact. It changes nothing but the index.
@@ -28,7 +38,7 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 		return nil, sweep.ErrTooMany
 	}
 	sweep := request.sweep(caller)
-	if err := e.admit(ctx, caller, sweep); err != nil {
+	if err := e.admit(ctx, caller, sweep, request.Terms); err != nil {
 		return nil, err
 	}
 	sweep.State, sweep.CreatedAt = store.Done, time.Now().UnixMilli()
@@ -36,8 +46,12 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 	if err != nil {
 		return nil, err
 	}
-	sweep.Rooms = found.Rooms
-	return &Preview{Sweep: sweep, Senders: found.Senders, UnsearchedRooms: found.Unsearched}, nil
+	sweep.Rooms, sweep.Unseen = found.Rooms, found.Unseen
+	preview := &Preview{Sweep: sweep, Senders: map[id.UserID]int{}, Details: map[id.UserID]SenderDetails{}, UnsearchedRooms: found.Unsearched}
+	for user, sender := range found.Senders {
+		preview.Senders[user], preview.Details[user] = sender.Matched, SenderDetails{JoinedAt: sender.JoinedAt, Newcomer: sender.Newcomer, Samples: sender.Samples}
+	}
+	return preview, nil
 }
 
 // previewCounts holds how many dry runs each caller has in this process. They are not stored, so the database cannot count them.

@@ -36,3 +36,12 @@ func (s *Store) AddressRooms(ctx context.Context, address Address) ([]id.RoomID,
 	c.add(sent, args...)
 	return list(ctx, s.pool, single[id.RoomID], `SELECT DISTINCT room_id FROM (`+c.clauses[0]+`) sent`, c.args...)
 }
+
+// Unindexed lists the events that were sent to a room from the address, and that the index lacks.
+func (s *Store) Unindexed(ctx context.Context, room id.RoomID, address Address) ([]id.EventID, error) {
+	sent, args := address.events()
+	c := &conditions{}
+	c.add(`SELECT event_id FROM (`+sent+`) sent WHERE room_id = ?
+		AND NOT EXISTS (SELECT FROM events e WHERE e.room_id = sent.room_id AND e.event_id = sent.event_id)`, append(args, room)...)
+	return list(ctx, s.pool, single[id.EventID], c.clauses[0], c.args...)
+}

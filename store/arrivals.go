@@ -72,3 +72,21 @@ func (s *Store) SoftFailedBurst(ctx context.Context, room id.RoomID, server stri
 						AND o.pos >= e.pos AND o.source = 2 OFFSET $4 - 1))`, room, server, since, size).Scan(&found)
 	return found, err
 }
+
+// Descends records that an event descends from a local one that was made at the given time, and so was sent after that.
+func (w *Writer) Descends(ctx context.Context, room id.RoomID, event id.EventID, at int64) error {
+	_, err := w.tx.Exec(ctx, `UPDATE events SET sent_after = $3 WHERE room_id = $1 AND event_id = $2 AND sent_after < $3`, room, event, at)
+	return err
+}
+
+// InBurst reports whether one of a sender's events that arrived since a time, and that MarkChecked has not been told of,
+// came within ten seconds of enough other remote events to make size.
+func (s *Store) InBurst(ctx context.Context, room id.RoomID, sender id.UserID, since int64, size int) (found bool, err error) {
+	err = s.pool.QueryRow(ctx, `
+		SELECT EXISTS (
+			SELECT FROM events e WHERE room_id = $1 AND sender = $2 AND latest_at > 0 AND latest_at >= $3 AND source = 2 AND depth = 0
+				AND EXISTS (
+					SELECT FROM events o WHERE o.room_id = $1 AND o.latest_at > 0 AND o.source = 2
+						AND o.latest_at BETWEEN greatest(e.latest_at - 10000, $3) AND e.latest_at + 10000 OFFSET $4 - 1))`, room, sender, since, size).Scan(&found)
+	return found, err
+}

@@ -13,9 +13,12 @@ const (
 	OutcomeRefused = "refused"
 	// OutcomeFailed is for an event or a room that an accepted sweep had to leave.
 	OutcomeFailed = "failed"
+	// OutcomeBanned names the ban as its event, and OutcomeInviteWithdrawn the invite.
+	OutcomeBanned          = "banned"
+	OutcomeInviteWithdrawn = "invite_withdrawn"
 )
 
-// AuditEntry is one redaction or refusal.
+// AuditEntry is one redaction, ban or refusal.
 type AuditEntry struct {
 	ID, At           int64
 	Entry            string
@@ -30,12 +33,17 @@ type AuditEntry struct {
 	Code, Detail     string
 }
 
+const insertAudit = `
+	INSERT INTO audit (at, entry, sweep_id, requester, actor, room_id, event_id, sender, redaction_id, reason, outcome, code, detail)
+	VALUES ($1, $2, coalesce((SELECT parent FROM sweeps WHERE id = $3), $3), $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) ON CONFLICT DO NOTHING`
+
+func (e AuditEntry) values() []any {
+	return []any{now(), e.Entry, e.SweepID, e.Requester, e.Actor, e.RoomID, e.EventID, e.Sender, e.RedactionID, e.Reason, e.Outcome, e.Code, e.Detail}
+}
+
 // Record appends to the audit log. A redaction that is already there is not added again.
 func (s *Store) Record(ctx context.Context, e AuditEntry) error {
-	_, err := s.pool.Exec(ctx, `
-		INSERT INTO audit (at, entry, sweep_id, requester, actor, room_id, event_id, sender, redaction_id, reason, outcome, code, detail)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) ON CONFLICT DO NOTHING`,
-		now(), e.Entry, e.SweepID, e.Requester, e.Actor, e.RoomID, e.EventID, e.Sender, e.RedactionID, e.Reason, e.Outcome, e.Code, e.Detail)
+	_, err := s.pool.Exec(ctx, insertAudit, e.values()...)
 	return err
 }
 

@@ -88,7 +88,7 @@ const confirm = `,
 		WHERE r.sweep_id = n.sweep_id AND r.room_id = n.room_id
 	)
 	INSERT INTO audit (at, entry, sweep_id, requester, actor, room_id, event_id, sender, redaction_id, reason, outcome, code, detail)
-	SELECT $1, s.entry, s.id, s.requester, w.actor, w.room_id, w.event_id, w.sender, w.redaction_id, s.reason, 'redacted', '', ''
+	SELECT $1, s.entry, coalesce(s.parent, s.id), s.requester, w.actor, w.room_id, w.event_id, w.sender, w.redaction_id, s.reason, 'redacted', '', ''
 	FROM whole w JOIN sweeps s ON s.id = w.sweep_id
 	ON CONFLICT DO NOTHING`
 

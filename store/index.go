@@ -40,18 +40,20 @@ type Event struct {
 	SeenAt int64
 	// Depth is set by MarkChecked. Put ignores it.
 	Depth int64
+	// SentAfter is set by Descends. Put ignores it.
+	SentAfter int64
 }
 
 const eventColumns = `e.room_id, e.event_id, e.sender, e.type, e.state_key, e.membership, e.prev_membership, e.replaces,
 	e.rel_type, e.relates_to, e.redacts, e.soft_failed, e.redacted, e.has_text, e.vouched, e.rel_complete, e.source, e.pos, e.at,
-	e.claimed_at, e.earliest_at, e.latest_at, e.indexed_at, e.depth`
+	e.claimed_at, e.earliest_at, e.latest_at, e.indexed_at, e.depth, e.sent_after, e.invite_reason`
 
 // The conversions spare pgx a reflective path for each named type.
 func eventFields(e *Event) []any {
 	return []any{
 		(*string)(&e.RoomID), (*string)(&e.ID), (*string)(&e.Sender), &e.Type, &e.StateKey, &e.Membership, &e.PrevMembership, (*string)(&e.Replaces),
 		&e.RelType, (*string)(&e.RelatesTo), (*string)(&e.Redacts), &e.SoftFailed, &e.Redacted, &e.HasText, &e.Vouched, &e.RelComplete,
-		(*int16)(&e.Source), &e.Pos, &e.At, &e.ClaimedAt, &e.EarliestAt, &e.LatestAt, &e.SeenAt, &e.Depth,
+		(*int16)(&e.Source), &e.Pos, &e.At, &e.ClaimedAt, &e.EarliestAt, &e.LatestAt, &e.SeenAt, &e.Depth, &e.SentAfter, &e.InviteReason,
 	}
 }
 
@@ -135,19 +137,20 @@ func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 	return list(ctx, w.tx, func(r *changedRow) []any { return []any{(*string)(&r.room), (*string)(&r.event), &r.watched} }, `
 		INSERT INTO events AS e (indexed_at, room_id, event_id, sender, type, state_key, membership, prev_membership, replaces,
 			rel_type, relates_to, redacts, soft_failed, redacted, has_text, vouched, rel_complete, source, pos, at,
-			claimed_at, earliest_at, latest_at)
+			claimed_at, earliest_at, latest_at, invite_reason)
 		SELECT $1, coalesce(room_id, ''), coalesce(event_id, ''), coalesce(sender, ''), coalesce(type, ''), state_key,
 			coalesce(membership, ''), coalesce(prev_membership, ''), coalesce(replaces, ''), coalesce(rel_type, ''),
 			coalesce(relates_to, ''), coalesce(redacts, ''), soft_failed IS TRUE, redacted IS TRUE, has_text IS TRUE,
 			vouched IS TRUE, rel_complete IS TRUE, coalesce(source, 0), coalesce(pos, 0), coalesce(at, 0),
-			coalesce(claimed_at, 0), coalesce(earliest_at, 0), coalesce(latest_at, 0)
+			coalesce(claimed_at, 0), coalesce(earliest_at, 0), coalesce(latest_at, 0), invite_reason IS TRUE
 		FROM (
 			SELECT unnest($2::text[]) AS room_id, unnest($3::text[]) AS event_id, unnest($4::text[]) AS sender, unnest($5::text[]) AS type,
 				unnest($6::text[]) AS state_key, unnest($7::text[]) AS membership, unnest($8::text[]) AS prev_membership,
 				unnest($9::text[]) AS replaces, unnest($10::text[]) AS rel_type, unnest($11::text[]) AS relates_to, unnest($12::text[]) AS redacts,
 				unnest($13::bool[]) AS soft_failed, unnest($14::bool[]) AS redacted, unnest($15::bool[]) AS has_text, unnest($16::bool[]) AS vouched,
 				unnest($17::bool[]) AS rel_complete, unnest($18::smallint[]) AS source, unnest($19::bigint[]) AS pos, unnest($20::bigint[]) AS at,
-				unnest($21::bigint[]) AS claimed_at, unnest($22::bigint[]) AS earliest_at, unnest($23::bigint[]) AS latest_at
+				unnest($21::bigint[]) AS claimed_at, unnest($22::bigint[]) AS earliest_at, unnest($23::bigint[]) AS latest_at,
+				unnest($24::bool[]) AS invite_reason
 		) given
 		ON CONFLICT (room_id, event_id) DO UPDATE SET
 			pos = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.pos ELSE excluded.pos END,
@@ -189,6 +192,7 @@ func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 		column(rows, func(e *Event) int64 { return e.ClaimedAt }),
 		column(rows, func(e *Event) int64 { return e.EarliestAt }),
 		column(rows, func(e *Event) int64 { return e.LatestAt }),
+		column(rows, func(e *Event) bool { return e.InviteReason }),
 	)
 }
 

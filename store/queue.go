@@ -84,10 +84,11 @@ func (s *Store) admit(ctx context.Context, tx pgx.Tx, rooms []id.RoomID) error {
 					SELECT next.id FROM unnest($1::text[]) room,
 						LATERAL (SELECT count(*) AS n FROM (
 							SELECT FROM sweeps WHERE state = 'running' AND waiting = 0 AND room_id BETWEEN room AND room ORDER BY room_id LIMIT %[2]d) few) busy,
-						LATERAL (SELECT id, waiting, row_number() OVER (ORDER BY waiting, id) AS n FROM (
-							SELECT id, waiting FROM sweeps WHERE state = 'running' AND waiting > 0 AND room_id BETWEEN room AND room
+						LATERAL (SELECT id, waiting, parent, row_number() OVER (ORDER BY waiting, id) AS n FROM (
+							SELECT id, waiting, parent FROM sweeps WHERE state = 'running' AND waiting > 0 AND room_id BETWEEN room AND room
 							ORDER BY room_id, waiting, id LIMIT %[2]d) few) next
-					WHERE busy.n + next.n <= CASE next.waiting WHEN 1 THEN %[2]d ELSE %[1]d END))
+					WHERE busy.n + next.n <= CASE next.waiting WHEN 1 THEN %[2]d ELSE %[1]d END
+						AND (next.waiting < 3 OR (SELECT state FROM sweeps WHERE id = next.parent) IS DISTINCT FROM 'running')))
 				FOR NO KEY UPDATE SKIP LOCKED))
 			RETURNING id
 		) SELECT id FROM admitted ORDER BY id`, roomJobs, 2*roomJobs), rooms)

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 
 	"maunium.net/go/mautrix/id"
 )
@@ -11,6 +12,8 @@ type Counts struct {
 	Matched, Redacted, SoftFailed, Skipped, Failed, Quarantined int
 	// Uncertain events may or may not lie in the sweep's range. They stay, and are not among Matched.
 	Uncertain int
+	// Banned and BansRefused count senders.
+	Banned, BansRefused, InvitesWithdrawn int
 }
 
 // Add adds other to c.
@@ -22,6 +25,9 @@ func (c *Counts) Add(other Counts) {
 	c.Failed += other.Failed
 	c.Quarantined += other.Quarantined
 	c.Uncertain += other.Uncertain
+	c.Banned += other.Banned
+	c.BansRefused += other.BansRefused
+	c.InvitesWithdrawn += other.InvitesWithdrawn
 }
 
 // Report is a sweep's progress in one room.
@@ -63,18 +69,35 @@ func (s *Store) attachReports(ctx context.Context, sweeps []Sweep) error {
 		return []any{
 			&r.sweep, &r.RoomID, &r.Matched, &r.Redacted, &r.SoftFailed, &r.Skipped, &r.Failed, &r.Quarantined,
 			&r.LeftCode, &r.LeftReason, &r.Unseen, &r.CeilingAt, &r.FloorPos, &r.Finished, &r.Uncertain, &r.UncertainSenders, &r.SkippedBecause,
+			&r.Banned, &r.BansRefused, &r.InvitesWithdrawn,
 		}
 	}, `SELECT sweep_id, room_id, matched, redacted, soft_failed, skipped, failed, quarantined,
-			left_code, left_reason, unseen, ceiling_at, floor_pos, finished, uncertain, uncertain_senders, skipped_because
+			left_code, left_reason, unseen, ceiling_at, floor_pos, finished, uncertain, uncertain_senders, skipped_because,
+			banned, bans_refused, invites_withdrawn
 		FROM sweep_rooms WHERE sweep_id = ANY($1) ORDER BY matched DESC, room_id`, ids)
 	for _, report := range reports {
 		byID[report.sweep].Rooms = append(byID[report.sweep].Rooms, report)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return s.addChildren(ctx, byID)
+}
+
+// addLate adds what the watches of a sweep's bans have done. They meet the events that it failed on again.
+func (r *Report) addLate(late Report) {
+	failed := max(r.Failed, late.Failed)
+	r.Matched += late.Matched - late.Failed + failed - r.Failed
+	r.Redacted, r.SoftFailed, r.Failed = r.Redacted+late.Redacted, r.SoftFailed+late.SoftFailed, failed
+	for _, note := range late.Unseen {
+		if !slices.Contains(r.Unseen, note) {
+			r.Unseen = append(r.Unseen, note)
+		}
+	}
 }
 
 // SaveReport stores a room's report. Redactions and quarantines are counted as they happen, so those
-// figures are not taken from r: it is told Redacted instead. Matched follows from how many events remain.
+// figures are not taken from r: it is told Redacted and BansRefused instead. Matched follows from how many events remain.
 func (s *Store) SaveReport(ctx context.Context, sweep int64, r *Report, remaining int) error {
 	return s.pool.QueryRow(ctx, `
 		INSERT INTO sweep_rooms AS r (sweep_id, room_id, matched, skipped, failed, left_code, left_reason, unseen, ceiling_at, floor_pos, finished,
@@ -83,9 +106,9 @@ func (s *Store) SaveReport(ctx context.Context, sweep int64, r *Report, remainin
 		ON CONFLICT (sweep_id, room_id) DO UPDATE SET matched = r.redacted + $3 + $5, skipped = $4, failed = $5,
 			left_code = $6, left_reason = $7, unseen = $8, ceiling_at = $9, floor_pos = $10, finished = $11,
 			uncertain = $12, uncertain_senders = $13, skipped_because = $14
-		RETURNING redacted`,
+		RETURNING redacted, bans_refused`,
 		sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished,
-		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause)).Scan(&r.Redacted)
+		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause)).Scan(&r.Redacted, &r.BansRefused)
 }
 
 // CountQuarantined adds one file to a room's report.

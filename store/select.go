@@ -20,6 +20,9 @@ type Selection struct {
 	FromPos *int64
 	// Doubtful widens Since and Until to every remote event that may belong between them.
 	Doubtful bool
+	// Senders narrows unless it is nil.
+	Senders []id.UserID
+	Types   []string
 }
 
 // Candidate is an event that the index does not know to be redacted.
@@ -38,6 +41,12 @@ func (sel Selection) conditions() *conditions {
 	addIfSet(c, "e.event_id = ?", sel.Event)
 	addIfSet(c, "e.relates_to <> '' AND e.relates_to = ?", sel.Parent)
 	sel.addPeriod(c)
+	if sel.Senders != nil {
+		c.add("e.sender = ANY(?)", sel.Senders)
+	}
+	if len(sel.Types) > 0 {
+		c.add("e.type = ANY(?)", sel.Types)
+	}
 	addIfSet(c, "e.pos >= ?", sel.FromPos)
 	if sel.Address == (Address{}) {
 		addIfSet(c, "e.sender = ?", sel.Sender)

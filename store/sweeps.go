@@ -34,12 +34,12 @@ type Sweep struct {
 	Since, Until int64
 	RelTypes     []string
 	// AnchorPos and AnchorAt place a ban; the position is 0 if its sweep began before its push.
-	// For relations, AnchorAt is how far back history must be read, if at all.
 	AnchorPos, AnchorAt int64
 	Reason              string
 	Quarantine          bool
 	// OwnOnly keeps a sweep to its requester's own events, whatever power they gain later.
 	OwnOnly bool
+	Terms   Terms
 
 	State                 State
 	Error                 string
@@ -48,17 +48,20 @@ type Sweep struct {
 	Wakes    int64
 	Watching bool
 	Rooms    []Report
+	// Unseen says what could not be looked at, where that concerns no one room.
+	Unseen []string
 }
 
 const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.user_id, s.event_id, s.since_at, s.until_at, s.rel_types,
-	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, ` + isWatching
+	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, s.terms, nullif(s.unseen, '{}'), ` + isWatching
 
 const isWatching = `EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000 OFFSET 0)`
 
 func sweepFields(s *Sweep) []any {
 	return []any{
 		&s.ID, &s.Entry, &s.By, &s.Scope, &s.Requester, &s.RoomID, &s.UserID, &s.EventID, &s.Since, &s.Until, &s.RelTypes,
-		&s.AnchorPos, &s.AnchorAt, &s.Reason, &s.Quarantine, &s.OwnOnly, &s.State, &s.Error, &s.CreatedAt, &s.FinishedAt, &s.Wakes, &s.Watching,
+		&s.AnchorPos, &s.AnchorAt, &s.Reason, &s.Quarantine, &s.OwnOnly, &s.State, &s.Error, &s.CreatedAt, &s.FinishedAt, &s.Wakes,
+		&s.Terms, &s.Unseen, &s.Watching,
 	}
 }
 
@@ -66,13 +69,14 @@ func sweepFields(s *Sweep) []any {
 // It is leased to run, or queued if run is 0.
 func (w *Writer) Create(ctx context.Context, s *Sweep, run int64) error {
 	s.State, s.CreatedAt = Running, now()
+	s.Terms.UserCount, s.Terms.ExceptCount = len(s.Terms.Users), len(s.Terms.Except)
 	created, err := first(ctx, w.tx, single[int64], `
 		INSERT INTO sweeps (cause, entry, by, scope, requester, room_id, user_id, event_id, since_at, until_at, rel_types,
-			anchor_pos, anchor_at, reason, quarantine, created_at, run, own_only, lease_until)
-		VALUES (nullif($1, ''), $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, `+leaseEnd+`)
+			anchor_pos, anchor_at, reason, quarantine, created_at, run, own_only, terms, user_ids, except_ids, lease_until)
+		VALUES (nullif($1, ''), $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, `+leaseEnd+`)
 		ON CONFLICT (cause) DO NOTHING RETURNING id`,
 		s.Cause, s.Entry, s.By, s.Scope, s.Requester, s.RoomID, s.UserID, s.EventID, s.Since, s.Until, orEmpty(s.RelTypes),
-		s.AnchorPos, s.AnchorAt, s.Reason, s.Quarantine, s.CreatedAt, run, s.OwnOnly)
+		s.AnchorPos, s.AnchorAt, s.Reason, s.Quarantine, s.CreatedAt, run, s.OwnOnly, asJSON(s.Terms), orEmpty(s.Terms.Users), orEmpty(s.Terms.Except))
 	if created == nil {
 		return err
 	}
@@ -128,14 +132,15 @@ func (w *Writer) TakeCause(ctx context.Context, cause string, before int64) (*Sw
 		UPDATE sweeps s SET cause = NULL WHERE cause = $1 AND finished_at BETWEEN 1 AND $2 AND NOT `+isWatching+` RETURNING `+sweepColumns, cause, before)
 }
 
-// Cancel stops a running sweep and ends its watch. It leaves any other as it is.
+// Cancel stops a running sweep and ends its watch, with those of the bans that it made. It leaves any other as it is.
 func (s *Store) Cancel(ctx context.Context, sweep int64) error {
 	// Taking turns with indexing keeps a wake from slipping in between.
 	return s.Write(ctx, func(w *Writer) error {
 		_, err := w.tx.Exec(ctx, `
-			WITH ended AS (DELETE FROM watches WHERE sweep_id = $1 AND expires_at > $2 RETURNING 1)
+			WITH family AS (SELECT id, state FROM sweeps WHERE id = $1 OR parent = $1 ORDER BY id FOR NO KEY UPDATE),
+			ended AS (DELETE FROM watches WHERE sweep_id = ANY(ARRAY(SELECT id FROM family)) AND expires_at > $2 RETURNING 1)
 			UPDATE sweeps SET state = 'cancelled', finished_at = $2, error = '', standing = false
-			WHERE id = $1 AND (state = 'running' OR EXISTS (SELECT FROM ended))`, sweep, now())
+			WHERE id = ANY(ARRAY(SELECT id FROM family)) AND (EXISTS (SELECT FROM family WHERE state = 'running') OR EXISTS (SELECT FROM ended))`, sweep, now())
 		return err
 	})
 }
@@ -154,6 +159,7 @@ func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilte
 	l := &listing{table: "sweeps s", limit: filter.Limit}
 	// A global sweep's report names other rooms than the one that it began in.
 	l.restrict(audience, "scope = 'room'")
+	l.add("parent IS NULL")
 	addIfSet(&l.conditions, "state = ?", filter.State)
 	addIfSet(&l.conditions, "id < ?", filter.Before)
 	if filter.Room != "" {
@@ -184,7 +190,8 @@ func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilte
 
 // Sweep returns one sweep with its reports, or nil.
 func (s *Store) Sweep(ctx context.Context, sweep int64) (*Sweep, error) {
-	sweeps, err := list(ctx, s.pool, sweepFields, `SELECT `+sweepColumns+` FROM sweeps s WHERE id = $1`, sweep)
+	sweeps, err := list(ctx, s.pool, func(s *Sweep) []any { return append(sweepFields(s), &s.Terms.Users, &s.Terms.Except) },
+		`SELECT `+sweepColumns+`, nullif(user_ids, '{}'), nullif(except_ids, '{}') FROM sweeps s WHERE id = $1`, sweep)
 	if len(sweeps) == 0 {
 		return nil, err
 	}

@@ -27,21 +27,12 @@ const mayBeWatched = watchOn + `e.sender OFFSET 0)
 const watchOn = `EXISTS (SELECT FROM watches w WHERE w.room_id = e.room_id AND w.subject = `
 
 // Knows reports whether the index has any event from or about a user in a room, one event aside, or a redaction of that one.
-func (s *Store) Knows(ctx context.Context, room id.RoomID, user id.UserID, except id.EventID) (bool, error) {
-	return knows(ctx, s.pool, room, user, except)
-}
-
-// Knows is the store's, within the transaction.
-func (w *Writer) Knows(ctx context.Context, room id.RoomID, user id.UserID, except id.EventID) (bool, error) {
-	return knows(ctx, w.tx, room, user, except)
-}
-
-func knows(ctx context.Context, db querier, room id.RoomID, user id.UserID, except id.EventID) (bool, error) {
-	found, err := first(ctx, db, single[bool], `
+func (w *Writer) Knows(ctx context.Context, room id.RoomID, user id.UserID, except id.EventID) (known bool, err error) {
+	err = w.tx.QueryRow(ctx, `
 		SELECT EXISTS (SELECT FROM events WHERE sender = $2 AND room_id = $1 AND NOT redacted)
 			OR EXISTS (SELECT FROM events WHERE room_id = $1 AND type = 'm.room.member' AND state_key = $2 AND event_id <> $3)
-			OR EXISTS (SELECT FROM events WHERE room_id = $1 AND redacts <> '' AND redacts = $3)`, room, user, except)
-	return found == nil || *found, err
+			OR EXISTS (SELECT FROM events WHERE room_id = $1 AND redacts <> '' AND redacts = $3)`, room, user, except).Scan(&known)
+	return known, err
 }
 
 // Wake sets the sweeps that watch any of these events running.

@@ -25,15 +25,17 @@ type Stream struct {
 	// Awaited is an event that the homeserver has had since AwaitedAt, and has not pushed.
 	Awaited   id.EventID
 	AwaitedAt int64
+	// SettledAt is what WitnessAt was when the pushes last paused.
+	SettledAt int64
 }
 
 const streamColumns = `first_run_at, head, floor_at, last_push_at, witness_at, newest_at, late_push_at, late_event_at, awaited, awaited_at,
-	last_remote_push_at`
+	last_remote_push_at, settled_at`
 
 func streamFields(s *Stream) []any {
 	return []any{
 		&s.FirstRunAt, &s.Head, &s.FloorAt, &s.LastPushAt, &s.WitnessAt, &s.NewestAt, &s.LatePushAt, &s.LateEventAt,
-		(*string)(&s.Awaited), &s.AwaitedAt, &s.LastRemotePushAt,
+		(*string)(&s.Awaited), &s.AwaitedAt, &s.LastRemotePushAt, &s.SettledAt,
 	}
 }
 
@@ -107,8 +109,8 @@ func (w *Writer) run(ctx context.Context, change func(*Writer) error) error {
 	if w.Stream != before {
 		commit.Queue(`
 			UPDATE stream SET head = $1, floor_at = $2, last_push_at = $3, witness_at = $4, newest_at = $5,
-				late_push_at = $6, late_event_at = $7, awaited = $8, awaited_at = $9, last_remote_push_at = $10`,
-			w.Head, w.FloorAt, w.LastPushAt, w.WitnessAt, w.NewestAt, w.LatePushAt, w.LateEventAt, w.Awaited, w.AwaitedAt, w.LastRemotePushAt)
+				late_push_at = $6, late_event_at = $7, awaited = $8, awaited_at = $9, last_remote_push_at = $10, settled_at = $11`,
+			w.Head, w.FloorAt, w.LastPushAt, w.WitnessAt, w.NewestAt, w.LatePushAt, w.LateEventAt, w.Awaited, w.AwaitedAt, w.LastRemotePushAt, w.SettledAt)
 	}
 	commit.Queue(`COMMIT`)
 	return w.tx.SendBatch(ctx, &commit).Close()

@@ -58,6 +58,8 @@ type Event struct {
 	Replaces id.EventID
 	// Vouched marks a restricted join, which names the user who authorised it.
 	Vouched bool
+	// InviteReason marks an invite that carries a reason, and that does not rest on a third party's.
+	InviteReason bool
 
 	RelType   string
 	RelatesTo id.EventID
@@ -163,6 +165,7 @@ func (e *Event) readMember(content, unsigned map[string]gjson.Result, legacyPrev
 	e.Replaces = id.EventID(identifier(unsigned["replaces_state"]))
 	e.HasText = hasText(content["displayname"]) || hasText(content["avatar_url"]) || hasText(content["reason"])
 	e.Vouched = content["join_authorised_via_users_server"].Exists()
+	e.InviteReason = e.Membership == Invite && hasText(content["reason"]) && !content["third_party_invite"].Exists()
 	e.Reason = Clip(content["reason"].Str, MaxReason)
 	for _, key := range []string{FlagUnstable, FlagStable} {
 		if flag := content[key]; flag.IsBool() && (e.Flag == nil || flag.Bool()) {

@@ -157,3 +157,6 @@ func (g *Grant) IsModerator(user id.UserID) bool {
 
 // UsesCallersToken reports whether the requester acts with their own token, and so under the homeserver's rate limit.
 func (g *Grant) UsesCallersToken() bool { return g.own != nil && g.own.IsCaller() }
+
+// Own returns the requester's own session, or nil if they are not in the room or redactd cannot act as them.
+func (g *Grant) Own() *homeserver.Session { return g.own }

@@ -15,7 +15,7 @@ const (
 // Selector is a way of picking a sweep's events.
 type Selector string
 
-// The selectors. A sweep request can name all but the last two, which are MSC3912's and MSC4293's.
+// The selectors. A sweep request can name all but the last, which is MSC4293's.
 const (
 	ByEvent           Selector = "event"
 	BySender          Selector = "sender"

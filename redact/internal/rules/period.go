@@ -14,6 +14,8 @@ type Dates struct {
 	Earliest, Proven int64
 	// Latest is Proven, or earlier by the order of history, which a fork in the room can upset.
 	Latest int64
+	// SentAfter is the time of a local event that a remote one descends from, where that is known.
+	SentAfter int64
 }
 
 // Period is a sweep's range of time.
@@ -26,14 +28,20 @@ type Period struct {
 	AcceptedAt int64
 }
 
-// Placement is where an event lies with regard to a Period.
+// Placement is where an event lies with regard to a selection.
 type Placement int
 
-// The placements. An uncertain event stays, and is reported.
+// The placements. All but Outside and Inside are for events that stay, and are reported.
 const (
 	Outside Placement = iota
 	Uncertain
 	Inside
+	// Unreadable events would be selected if their text held a phrase.
+	Unreadable
+	// Protected events are a moderator's.
+	Protected
+	// EarlierStay events are from before the stay that a ban ended.
+	EarlierStay
 )
 
 // Place believes a remote event's date unless there is proof against it, and when in doubt keeps the event.
@@ -68,6 +76,13 @@ func (p Period) Place(d Dates, newcomer bool) Placement {
 	}
 	arrivedLater := earliest > p.Until && !p.Open || d.Latest > p.AcceptedAt && !p.Named
 	return decide(!arrivedLater && d.Latest >= p.Since, true)
+}
+
+// HoldsJoin reports whether a join was provably made within the period. That it arrived then is not enough: federation can be slow.
+func (p Period) HoldsJoin(d Dates) bool {
+	p.Named = true
+	d.Earliest = max(d.Earliest, d.SentAfter)
+	return p.Place(d, false) == Inside && (d.Local || max(d.Claimed, d.SentAfter) >= p.Since)
 }
 
 func decide(proven, possible bool) Placement {

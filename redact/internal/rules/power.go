@@ -40,9 +40,9 @@ func ReadOrigin(create gjson.Result) Origin {
 // https://spec.matrix.org/v1.16/client-server-api/#mroompower_levels
 type Power struct {
 	Origin
-	users        map[string]gjson.Result
-	usersDefault int64
-	redact, send int64
+	users             map[string]gjson.Result
+	usersDefault      int64
+	redact, send, ban int64
 	// unset says that the room has no power levels event.
 	unset bool
 }
@@ -56,6 +56,7 @@ func ReadPower(o Origin, levels gjson.Result) Power {
 		usersDefault: readLevel(content["users_default"], 0),
 		redact:       readLevel(content["redact"], 50),
 		send:         readLevel(facts.Fields(content["events"])[facts.TypeRedaction], readLevel(content["events_default"], 0)),
+		ban:          readLevel(content["ban"], 50),
 		unset:        !levels.Exists(),
 	}
 }
@@ -90,3 +91,8 @@ func (p Power) MayRedactOwn(user id.UserID) bool { return p.level(user) >= p.sen
 
 // MayRedactOthers reports whether a user reaches both levels that redacting others needs.
 func (p Power) MayRedactOthers(user id.UserID) bool { return p.level(user) >= max(p.send, p.redact) }
+
+// MayBan reports whether one user's level lets them ban another.
+func (p Power) MayBan(user, target id.UserID) bool {
+	return p.level(user) >= p.ban && p.level(user) > p.level(target)
+}

@@ -93,6 +93,11 @@ func (s Start) Admits(e Row, order Order, intact bool) bool {
 	return !e.Unplaced && from(s.Join) && (intact || from(s.Sure))
 }
 
+// Precedes reports whether an event is known to be of an earlier stay.
+func (s Start) Precedes(e Row, order Order) bool {
+	return s.Join != nil && !e.Unplaced && e.ID != s.Join.ID && !order.After(e, *s.Join)
+}
+
 // Aftermath decides which of the events that came after a ban are still the ban's.
 type Aftermath struct {
 	Ban   Row

@@ -27,7 +27,7 @@ func Sweepable(e *facts.Event, version Version, requester id.UserID, stateTypes 
 	case e.StateKey == nil:
 		return true
 	case e.Type == facts.TypeMember:
-		return e.Target() == e.Sender && e.HasText && (!e.Vouched || version.KeepsVoucher)
+		return e.InviteReason || e.Target() == e.Sender && e.HasText && (!e.Vouched || version.KeepsVoucher)
 	}
 	return slices.Contains(stateTypes, e.Type) && !isVital(e.Type)
 }

@@ -3,6 +3,7 @@ package sweep
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"redactd/internal/facts"
@@ -18,41 +19,62 @@ type Ban struct {
 	IsFirst bool
 }
 
-// StartBan stores a ban's sweep and its watch, unless it has them. For someone who was never in the room there is only the watch.
-func (r *Runner) StartBan(ctx context.Context, w *store.Writer, ban Ban) (err error) {
+// StartBan stores a ban's sweep and its watch, unless it has them. For someone who was never in the room there is only the watch,
+// as there is for a ban that a sweep made.
+func (s Settings) StartBan(ctx context.Context, w *store.Writer, ban Ban) (err error) {
 	sweep := &store.Sweep{
 		Entry: string(rules.EntryBan), By: string(rules.ByStay), Scope: string(rules.InRoom), Cause: string(ban.ID),
 		Requester: ban.Sender, RoomID: ban.RoomID, UserID: ban.Target(), EventID: ban.ID, AnchorPos: ban.Pos, AnchorAt: ban.At, Reason: ban.Reason,
 	}
+	parent, err := w.Banner(ctx, ban.RoomID, ban.Target(), ban.Sender, ban.Timestamp)
 	known := true
-	if ban.IsFirst {
+	if err == nil && parent == nil && ban.IsFirst {
 		// The ban may have been made on a fork that had not seen a join.
-		if known, err = w.Knows(ctx, sweep.RoomID, sweep.UserID, ban.ID); err != nil {
-			return fmt.Errorf("look for the banned user's events: %w", err)
-		}
+		known, err = w.Knows(ctx, sweep.RoomID, sweep.UserID, ban.ID)
 	}
-	if known {
+	if err != nil {
+		return fmt.Errorf("look for what is known of a ban: %w", err)
+	}
+	// With this report, a sweep takes the room's history for dealt with.
+	report := &store.Report{RoomID: sweep.RoomID, CeilingAt: time.Now().UnixMilli(), FloorPos: store.Unplaced + 1}
+	if s.AllStays {
+		report.FloorPos = store.Unplaced
+	}
+	switch {
+	case parent != nil:
+		err = w.CreateChild(ctx, sweep, parent, report)
+	case known:
 		err = w.Create(ctx, sweep, 0)
-	} else {
-		report := &store.Report{RoomID: sweep.RoomID, CeilingAt: time.Now().UnixMilli(), FloorPos: store.Unplaced + 1}
-		if r.Settings.AllStays {
-			report.FloorPos = store.Unplaced
-		}
+	default:
 		err = w.CreateDone(ctx, sweep, report)
 	}
-	if err != nil || sweep.ID == 0 {
+	if err != nil || sweep.ID == 0 || sweep.State == store.Cancelled {
 		return err
 	}
 	return w.Watch(ctx, sweep, store.Forever, string(sweep.UserID), string(sweep.EventID))
 }
 
-// wokeForNothing reports whether a ban that has been dealt with was woken only by its own push.
+// wokeForNothing reports whether a ban's watch has no need to ask the homeserver: by the index, the ban stands and has nothing to take.
 func (r *Runner) wokeForNothing(ctx context.Context, sweep *store.Sweep) (bool, error) {
-	if entryOf(sweep) != rules.EntryBan || len(sweep.Rooms) != 1 || !sweep.Rooms[0].Finished || sweep.Rooms[0].Matched > 0 {
+	if entryOf(sweep) != rules.EntryBan || len(sweep.Rooms) != 1 {
 		return false, nil
 	}
-	known, err := r.Index.Knows(ctx, sweep.RoomID, sweep.UserID, sweep.EventID)
-	return !known, err
+	if report := sweep.Rooms[0]; !report.Finished || report.Matched > report.Redacted || report.LeftCode != "" || len(report.Unseen) > 0 {
+		return false, nil
+	}
+	members, err := r.Index.Members(ctx, sweep.RoomID, sweep.UserID)
+	if err != nil || len(members) > 0 && members[0].ID != sweep.EventID {
+		return false, err
+	}
+	redactions, err := r.Index.Redactions(ctx, sweep.RoomID, sweep.EventID)
+	if err != nil || len(redactions) > 0 {
+		return false, err
+	}
+	left, err := r.Index.Candidates(ctx, store.Selection{Room: sweep.RoomID, Sender: sweep.UserID}, nil, glanceSize)
+	// A join with no name is never swept. Anything else may be, or may lie above a gap.
+	return err == nil && len(left) < glanceSize && !slices.ContainsFunc(left, func(c store.Candidate) bool {
+		return !c.IsMember() || c.HasText || c.SoftFailed
+	}), err
 }
 
 // takeTurn waits until a sweep may begin, and reports whether it is part of a backlog.

@@ -30,6 +30,8 @@ const (
 	leftInterrupted       = "interrupted"
 	leftUncertain         = "uncertain"
 	leftError             = "error"
+	leftEarlier           = "earlier_stays"
+	leftBanRefused        = "ban_refused"
 )
 
 func leftCode(refused *refusal.Refusal) string {
@@ -57,7 +59,7 @@ type ledger struct {
 	// remaining counts the events that the last survey found and that are not known to be dealt with.
 	remaining int
 	// senders divides a dry run's events.
-	senders map[id.UserID]int
+	senders map[id.UserID]Sender
 	// trouble is the last failure, until there is progress.
 	trouble string
 }
@@ -112,11 +114,33 @@ func (l *ledger) tally(ctx context.Context, found survey) error {
 	if found.sparedSender {
 		l.noteUnseen(unseenSpared)
 	}
+	if found.skipped[skippedUnreadable] > 0 {
+		l.noteUnseen(unseenText)
+	}
 	l.listed = l.listed || report.Matched+report.Skipped+report.Uncertain > 0
 	if l.this.dry {
-		report.SoftFailed, l.senders = found.softFailed, found.senders
+		report.SoftFailed = found.softFailed
 	}
 	return l.save(ctx)
+}
+
+// list puts the room in the report, as something is about to be done there.
+func (l *ledger) list(ctx context.Context) error {
+	l.listed = true
+	return l.save(ctx)
+}
+
+// notePreview adds what only a dry run finds out.
+func (l *ledger) notePreview(senders map[id.UserID]Sender, bans store.Counts) {
+	l.senders, l.listed = senders, l.listed || bans.Banned+bans.BansRefused > 0
+	l.report.Add(bans)
+	l.noteRefusedBans()
+}
+
+func (l *ledger) noteRefusedBans() {
+	if report := &l.report; report.BansRefused > 0 && report.LeftCode == "" {
+		report.LeftCode, report.LeftReason = leftBanRefused, "Some senders cannot be banned by the requester, which does not keep their events up. After a sweep, the audit log has each cause"
+	}
 }
 
 func sum[K comparable](counts map[K]int) (total int) {
@@ -202,6 +226,7 @@ func (l *ledger) close(ctx context.Context, refused *refusal.Refusal) error {
 			return fmt.Errorf("write to the audit log: %w", err)
 		}
 	}
+	l.noteRefusedBans()
 	return l.save(ctx)
 }
 
@@ -216,6 +241,6 @@ func (l *ledger) save(ctx context.Context) error {
 	if err := l.reports.SaveReport(ctx, l.this.sweep.ID, &shown, l.remaining); err != nil {
 		return fmt.Errorf("save the report: %w", err)
 	}
-	l.report.Redacted = shown.Redacted
+	l.report.Redacted, l.report.BansRefused = shown.Redacted, shown.BansRefused
 	return nil
 }

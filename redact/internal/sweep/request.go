@@ -3,6 +3,7 @@ package sweep
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -34,7 +35,7 @@ func (r *Runner) Authorise(ctx context.Context, sweep *store.Sweep, room id.Room
 func NeedsOthers(sweep *store.Sweep) bool {
 	by := selectorOf(sweep)
 	if by == rules.ByEvent || by == rules.BySender {
-		return sweep.UserID != "" && sweep.UserID != sweep.Requester
+		return len(sweep.Terms.Globs) > 0 || slices.ContainsFunc(namedUsers(sweep), func(user id.UserID) bool { return user != sweep.Requester })
 	}
 	return by != rules.ByRelation
 }
@@ -55,7 +56,7 @@ func (r *Runner) LookUp(ctx context.Context, grant *authority.Grant, sweep *stor
 // A catch-up comes first, as the proof of which remote events were already there. Grant is nil if no room was named.
 func (r *Runner) End(ctx context.Context, grant *authority.Grant, sweep *store.Sweep) int64 {
 	by := selectorOf(sweep)
-	if !by.PicksPeople() {
+	if !picksPeople(sweep) {
 		return sweep.Until
 	}
 	if grant != nil && by != rules.ByAddress {
@@ -76,7 +77,8 @@ func (r *Runner) End(ctx context.Context, grant *authority.Grant, sweep *store.S
 // Preview is what a dry run found.
 type Preview struct {
 	Rooms   []store.Report
-	Senders map[id.UserID]int
+	Senders map[id.UserID]Sender
+	Unseen  []string
 	// Unsearched counts the rooms for which there was no time.
 	Unsearched int
 }
@@ -85,14 +87,25 @@ type Preview struct {
 func (r *Runner) Preview(ctx context.Context, sweep *store.Sweep, caller *homeserver.Session) (Preview, error) {
 	defer r.Gate.Person()()
 	endings, unsearched, err := r.allRooms(ctx, run{sweep: sweep, caller: caller, dry: true})
-	found := Preview{Senders: map[id.UserID]int{}, Unsearched: unsearched}
+	if err != nil {
+		return Preview{}, err
+	}
+	found := Preview{Senders: map[id.UserID]Sender{}, Unsearched: unsearched}
 	for i := range endings {
 		found.Rooms = append(found.Rooms, endings[i].report)
-		for sender, count := range endings[i].senders {
-			found.Senders[sender] += count
+		for user, sender := range endings[i].senders {
+			if before, seen := found.Senders[user]; seen {
+				sender = Sender{Matched: before.Matched + sender.Matched}
+			}
+			found.Senders[user] = sender
 		}
 	}
 	slices.SortFunc(found.Rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
+	ctx, cancel := wait.Detach(ctx)
+	defer cancel()
+	if found.Unseen, err = r.unseenAnywhere(ctx, sweep); unsearched > 0 {
+		found.Unseen = append(found.Unseen, fmt.Sprintf("There was no time to search %d more rooms. The sweep itself searches them.", unsearched))
+	}
 	return found, err
 }
 

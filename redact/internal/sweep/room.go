@@ -36,11 +36,11 @@ type roomWork struct {
 	this   run
 	room   id.RoomID
 
-	grant    *authority.Grant
-	view     *view
-	selector selector
-	courier  *dispatch.Courier
-	ledger   *ledger
+	grant   *authority.Grant
+	view    *view
+	filter  *filter
+	courier *dispatch.Courier
+	ledger  *ledger
 
 	setbacks int
 	waited   time.Duration
@@ -74,7 +74,7 @@ func (w *roomWork) run(ctx context.Context) (_ ending, listed bool, err error) {
 	if err == nil {
 		err = w.sweep(ctx)
 	}
-	if w.this.dry && errors.Is(err, context.DeadlineExceeded) && w.selector != nil {
+	if w.this.dry && errors.Is(err, context.DeadlineExceeded) && w.filter != nil {
 		err = w.surveyIndexAlone(ctx)
 	}
 	switch refused := refusal.In(err); {
@@ -101,6 +101,9 @@ func (w *roomWork) passOver(ctx context.Context, refused *refusal.Refusal) (_ en
 // sweep takes what the index has, then closes the index's gaps, until neither yields anything more.
 func (w *roomWork) sweep(ctx context.Context) error {
 	err := w.open(ctx)
+	if err == nil && !w.this.dry && choosesSenders(w.this.sweep) {
+		err = w.chooseAndBan(ctx)
+	}
 	for done := false; !done && err == nil; {
 		if done, err = w.turn(ctx); errors.Is(err, errMoved) {
 			err = ctx.Err()
@@ -109,7 +112,7 @@ func (w *roomWork) sweep(ctx context.Context) error {
 	return err
 }
 
-func (w *roomWork) open(ctx context.Context) (err error) {
+func (w *roomWork) open(ctx context.Context) error {
 	if err := w.view.open(ctx, w.grant); err != nil {
 		return err
 	}
@@ -123,7 +126,14 @@ func (w *roomWork) open(ctx context.Context) (err error) {
 		return errInterrupted
 	}
 	w.ledger.begin()
-	w.selector, err = w.runner.newSelector(ctx, w.grant, subject{sweep: w.this.sweep, report: w.ledger.report, index: w.runner.Index, view: w.view})
+	sweep, index, report := w.this.sweep, w.runner.Index, w.ledger.report
+	of := subject{sweep: sweep, report: report, index: index, view: w.view, people: &people{
+		sweep: sweep, room: w.room, index: index, view: w.view, server: w.runner.Authority.Server, period: periodOf(sweep, report.CeilingAt),
+	}}
+	base, err := w.runner.newSelector(ctx, w.grant, of)
+	if err == nil {
+		w.filter, err = newFilter(base, of, w.grant, w.runner.Settings)
+	}
 	return err
 }
 
@@ -142,7 +152,7 @@ func (w *roomWork) turn(ctx context.Context) (done bool, err error) {
 	}
 	switch limit := w.this.limit; {
 	case w.this.dry && !walk:
-		return true, nil
+		return true, w.describe(ctx, found)
 	case limit > 0 && w.ledger.report.Redacted >= limit && w.ledger.remaining > 0:
 		w.more = true
 		return true, nil
@@ -159,7 +169,7 @@ func (w *roomWork) turn(ctx context.Context) (done bool, err error) {
 }
 
 func (w *roomWork) plan(ctx context.Context) (plan, error) {
-	p, err := w.selector.plan(ctx)
+	p, err := w.filter.plan(ctx)
 	if err != nil {
 		return p, fmt.Errorf("work out what to select: %w", err)
 	}
@@ -171,7 +181,7 @@ func (w *roomWork) plan(ctx context.Context) (plan, error) {
 
 func (w *roomWork) survey(ctx context.Context, selection store.Selection) (survey, error) {
 	s := surveyor{
-		this: w.this, index: w.runner.Index, selector: w.selector, grant: w.grant, claims: w.courier,
+		this: w.this, index: w.runner.Index, selector: w.filter, grant: w.grant, claims: w.courier,
 		server: w.runner.Authority.Server, stateTypes: w.runner.Settings.StateTypes,
 	}
 	found, err := s.survey(ctx, selection)
@@ -188,11 +198,16 @@ func (w *roomWork) surveyIndexAlone(ctx context.Context) error {
 	if w.view.history != nil {
 		w.view.history.Abandon()
 	}
+	w.filter.hurry()
 	p, err := w.plan(ctx)
-	if err == nil {
-		_, err = w.survey(ctx, p.selection)
+	if err != nil {
+		return err
 	}
-	return err
+	found, err := w.survey(ctx, p.selection)
+	if err != nil {
+		return err
+	}
+	return w.describe(ctx, found)
 }
 
 // settle catches up, and then confirms the redactions that were made although no reply said so.

@@ -35,7 +35,7 @@ type run struct {
 type ending struct {
 	report store.Report
 	// senders divides a dry run's events.
-	senders map[id.UserID]int
+	senders map[id.UserID]Sender
 	// refused is nil if the work went on to its end.
 	refused *refusal.Refusal
 	// passedOver marks a room that a sweep of all rooms had no authority in.
@@ -83,12 +83,8 @@ func (r *Runner) oneRoom(ctx context.Context, this run, room lead) (_ ending, li
 	if ctx.Err() != nil {
 		return ending{}, false, context.Cause(ctx)
 	}
-	if room.member != nil {
-		// Someone who has never been in a room has sent nothing there, which spares all else.
-		member, err := room.member.Member(ctx, room.id, this.sweep.UserID)
-		if err == nil && member.ID == "" || err != nil && homeserver.Refusal(err) == nil {
-			return ending{}, false, err
-		}
+	if absent, err := room.lacks(ctx, this.sweep); absent || err != nil {
+		return ending{}, false, err
 	}
 	work := r.newRoomWork(this, room.id)
 	defer work.view.close()

@@ -45,10 +45,14 @@ type Index interface {
 	Event(ctx context.Context, room id.RoomID, event id.EventID) (*store.Event, error)
 	Members(ctx context.Context, room id.RoomID, user id.UserID) ([]store.Event, error)
 	Redactions(ctx context.Context, room id.RoomID, target id.EventID) ([]store.Event, error)
-	Knows(ctx context.Context, room id.RoomID, user id.UserID, except id.EventID) (bool, error)
+	MembersOf(ctx context.Context, room id.RoomID, users []id.UserID) (map[id.UserID][]store.Event, error)
+	RoomSenders(ctx context.Context, room id.RoomID) ([]id.UserID, error)
+	Senders(ctx context.Context, after id.UserID, limit int) ([]id.UserID, error)
+	SentAfter(ctx context.Context, room id.RoomID, senders []id.UserID, at int64) ([]id.UserID, error)
+	Unindexed(ctx context.Context, room id.RoomID, address store.Address) ([]id.EventID, error)
 	SweptBy(ctx context.Context, room id.RoomID, event id.EventID) (id.EventID, error)
 	PushedFromStart(ctx context.Context, room id.RoomID) (bool, error)
-	SenderRooms(ctx context.Context, sender id.UserID) ([]id.RoomID, error)
+	RoomsOf(ctx context.Context, senders []id.UserID) ([]id.RoomID, error)
 	AddressRooms(ctx context.Context, address store.Address) ([]id.RoomID, error)
 }
 
@@ -68,6 +72,8 @@ type Settings struct {
 	AllStays     bool
 	WatchFor     time.Duration
 	PerRequester int
+	// Secret keys the text that sweeps search for.
+	Secret string
 }
 
 // Runner runs a process's sweeps.
@@ -76,6 +82,7 @@ type Runner struct {
 	Index      Index
 	Reports    Reports
 	Watches    Watches
+	Choices    Choices
 	Timeline   *timeline.Timeline
 	Authority  *authority.Checker
 	Dispatcher *dispatch.Dispatcher
@@ -164,6 +171,9 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 			return err
 		}
 		sweep.State, sweep.Error = conclude(sweep, endings)
+		if sweep.Unseen, err = r.unseenAnywhere(ctx, sweep); err != nil {
+			return err
+		}
 		if !r.canListRooms(this) {
 			sweep.State, sweep.Error = store.Failed, "Not every room was searched: redactd can use your token only while your request lasts. Run the sweep again"
 		}

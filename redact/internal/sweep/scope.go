@@ -11,6 +11,7 @@ import (
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/timeline"
 	"redactd/store"
 )
 
@@ -20,11 +21,64 @@ const (
 	glanceTime = 2 * time.Second
 )
 
+// fewSenders is how many are asked about one by one.
+const fewSenders = 4
+
 // lead is a room where a sweep has to look.
 type lead struct {
 	id id.RoomID
 	// member is nil where the sweep's events are likely to be. Otherwise all that is known is that its user, the requester or the bot, is in the room.
 	member *homeserver.Session
+}
+
+// lacks reports whether a few calls show that a sweep's senders have never been in the room, which spares all else.
+func (l lead) lacks(ctx context.Context, sweep *store.Sweep) (bool, error) {
+	senders := namedUsers(sweep)
+	if l.member == nil || len(sweep.Terms.Globs) > 0 || len(senders) > fewSenders {
+		return false, nil
+	}
+	for _, sender := range senders {
+		member, err := l.member.Member(ctx, l.id, sender)
+		if homeserver.Refusal(err) != nil {
+			return false, nil
+		}
+		if err != nil || member.ID != "" {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// indexedSenders returns whom a sweep of all rooms names. Only an operator's has the whole index searched for its patterns.
+func (r *Runner) indexedSenders(ctx context.Context, sweep *store.Sweep) ([]id.UserID, error) {
+	const pageSize = 5000
+	senders, names := slices.Clone(namedUsers(sweep)), rules.NewNames(nil, sweep.Terms.Globs)
+	if len(sweep.Terms.Globs) == 0 || !r.Authority.Policy.IsOperator(sweep.Requester) {
+		return senders, nil
+	}
+	for after := id.UserID(""); ; {
+		page, err := r.Index.Senders(ctx, after, pageSize)
+		for _, after = range page {
+			if names.Match(after) {
+				senders = append(senders, after)
+			}
+		}
+		if err != nil || len(page) < pageSize {
+			return senders, err
+		}
+	}
+}
+
+// unseenAnywhere says what a sweep of all rooms may have missed without knowing where.
+func (r *Runner) unseenAnywhere(ctx context.Context, sweep *store.Sweep) ([]string, error) {
+	if !isGlobal(sweep) || selectorOf(sweep) == rules.ByAddress {
+		return nil, nil
+	}
+	pushes, err := r.Timeline.Pushes(ctx)
+	if err != nil || pushes.State == timeline.Current {
+		return nil, err
+	}
+	return []string{unseenRooms}, nil
 }
 
 // rooms lists a sweep's leads, the likely ones first.
@@ -60,10 +114,16 @@ func (r *Runner) rooms(ctx context.Context, this run) ([]lead, error) {
 	if selectorOf(sweep) == rules.ByAddress {
 		return leads, failure
 	}
-	add(nil)(r.Index.SenderRooms(ctx, sweep.UserID))
-	for _, session := range []*homeserver.Session{auth.As(sweep.UserID), auth.Admin()} {
-		if session != nil && auth.Policy.IsOperator(sweep.Requester) {
-			add(nil)(session.JoinedRooms(ctx, sweep.UserID))
+	senders, err := r.indexedSenders(ctx, sweep)
+	if err != nil {
+		return nil, fmt.Errorf("search the index for senders: %w", err)
+	}
+	add(nil)(r.Index.RoomsOf(ctx, senders))
+	for _, sender := range namedUsers(sweep) {
+		for _, session := range []*homeserver.Session{auth.As(sender), auth.Admin()} {
+			if session != nil && auth.Policy.IsOperator(sweep.Requester) && failure == nil {
+				add(nil)(session.JoinedRooms(ctx, sender))
+			}
 		}
 	}
 	for _, session := range []*homeserver.Session{auth.SessionFor(sweep.Requester, this.caller), auth.As(auth.Bot)} {
@@ -98,12 +158,20 @@ func (r *Runner) leavesSomething(ctx context.Context, this run, room id.RoomID) 
 	if !joined && !slices.ContainsFunc(memberships, func(m store.Event) bool { return m.Membership == facts.Join }) {
 		return false, nil
 	}
-	wouldGo := func(e facts.Event) bool {
-		return e.Sender == sweep.UserID && !e.Redacted && rules.Sweepable(&e, rules.Version{}, sweep.Requester, r.Settings.StateTypes)
+	names, except := rules.NewNames(namedUsers(sweep), sweep.Terms.Globs), rules.NewNames(sweep.Terms.Except, nil)
+	senders := namedUsers(sweep)
+	if len(sweep.Terms.Globs) > 0 {
+		if senders, err = index.RoomSenders(ctx, room); err != nil {
+			return false, err
+		}
+		senders = slices.DeleteFunc(senders, func(user id.UserID) bool { return !names.Match(user) })
 	}
-	indexed, err := index.Candidates(ctx, store.Selection{Room: room, Sender: sweep.UserID, Since: sweep.Since, Until: sweep.Until}, nil, glanceSize)
+	wouldGo := func(e facts.Event) bool {
+		return names.Match(e.Sender) && !except.Match(e.Sender) && !e.Redacted && rules.Sweepable(&e, rules.Version{}, sweep.Requester, r.Settings.StateTypes)
+	}
+	indexed, err := index.Candidates(ctx, store.Selection{Room: room, Senders: senders, Types: sweep.Terms.Types, Since: sweep.Since, Until: sweep.Until}, nil, glanceSize)
 	found := slices.ContainsFunc(indexed, func(c store.Candidate) bool { return wouldGo(c.Event.Event) && len(c.Redactors) == 0 })
-	if found || err != nil || !joined {
+	if found || err != nil || !joined || isList(sweep) {
 		return found, err
 	}
 	if member, err := own.Member(ctx, room, sweep.UserID); err != nil || member.ID == "" {

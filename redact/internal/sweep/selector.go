@@ -3,10 +3,12 @@ package sweep
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/internal/facts"
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/timeline"
@@ -47,21 +49,40 @@ type subject struct {
 	report store.Report
 	index  Index
 	view   *view
+	people *people
 }
 
 func (r *Runner) newSelector(ctx context.Context, grant *authority.Grant, of subject) (selector, error) {
 	by := selectorOf(of.sweep)
-	if by == rules.ByStay {
+	switch {
+	case by == rules.ByStay:
 		return newStaySelector(ctx, of, grant.Reader, r.Authority.Server, r.Settings)
+	case by.UsesAddress():
+		if err := r.indexAddressed(ctx, of); err != nil {
+			return nil, fmt.Errorf("look up events that were sent from the address, and never pushed: %w", err)
+		}
+	case entryOf(of.sweep) == rules.EntryRelations:
+		if err := awaitParent(ctx, of, r.Watches, grant.NotOthers != nil, r.Settings.WatchFor); err != nil {
+			return nil, err
+		}
 	}
 	if by != rules.ByRelation {
 		return newPlainSelector(of, grant.Reader, r.Authority.Server), nil
 	}
-	if err := awaitParent(ctx, of, r.Watches, grant.NotOthers != nil, r.Settings.WatchFor); err != nil {
-		return nil, err
-	}
 	parent, err := r.LookUp(ctx, grant, of.sweep)
-	return relationSelector{of: of, parent: parent}, err
+	return relationSelector{of: of, parent: parent, server: r.Authority.Server}, err
+}
+
+func (r *Runner) indexAddressed(ctx context.Context, of subject) error {
+	room := of.report.RoomID
+	missing, err := r.Index.Unindexed(ctx, room, AddressOf(of.sweep))
+	for i := 0; i < len(missing) && err == nil && of.view.viewer != nil; i++ {
+		var event *facts.Event
+		if event, err = of.view.viewer.Event(ctx, room, missing[i]); event != nil {
+			err = r.Timeline.Remember(ctx, *event)
+		}
+	}
+	return err
 }
 
 // placeEach is place, for a selector that has no doubts.

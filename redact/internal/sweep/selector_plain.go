@@ -19,6 +19,7 @@ type plainSelector struct {
 	reader *homeserver.Session
 	server rules.Server
 	period rules.Period
+	names  rules.Names
 
 	// undated says that history which bears on remote events' times is still being read.
 	undated bool
@@ -27,15 +28,21 @@ type plainSelector struct {
 }
 
 func newPlainSelector(of subject, reader *homeserver.Session, server rules.Server) *plainSelector {
-	return &plainSelector{of: of, reader: reader, server: server, period: periodOf(of.sweep, of.report.CeilingAt)}
+	return &plainSelector{of: of, reader: reader, server: server, period: of.people.period, names: rules.NewNames(of.sweep.Terms.Users, of.sweep.Terms.Globs)}
 }
 
-// periodOf ends a sweep that picks people when it was accepted, and any other at its first look at the room.
+// periodOf ends a sweep of named senders at its first look at the room, and any other when it was accepted.
 func periodOf(sweep *store.Sweep, firstLook int64) rules.Period {
 	by := selectorOf(sweep)
-	p := rules.Period{Since: sweep.Since, Until: cmp.Or(sweep.Until, math.MaxInt64), Named: by != rules.ByTime, AcceptedAt: sweep.CreatedAt}
+	p := rules.Period{
+		Since: sweep.Since, Until: cmp.Or(sweep.Until, math.MaxInt64), Named: by.UsesAddress() || !picksPeople(sweep),
+		AcceptedAt: min(sweep.CreatedAt, cmp.Or(sweep.Terms.PreviewedAt, math.MaxInt64)),
+	}
+	if by == rules.ByRelation || len(sweep.Terms.Globs) > 0 {
+		firstLook = sweep.CreatedAt
+	}
 	switch {
-	case by.PicksPeople():
+	case picksPeople(sweep):
 		p.Until = min(p.Until, sweep.CreatedAt)
 	case p.Until > firstLook:
 		p.Until, p.Open = firstLook, true
@@ -48,7 +55,7 @@ func AddressOf(sweep *store.Sweep) store.Address {
 	return store.Address{Room: sweep.RoomID, Event: sweep.EventID, User: sweep.UserID}
 }
 
-func (s *plainSelector) plan(ctx context.Context) (plan, error) {
+func (s *plainSelector) plan(ctx context.Context) (_ plan, err error) {
 	sweep, by, history := s.of.sweep, selectorOf(s.of.sweep), s.of.view.history
 	p := plan{selection: store.Selection{Room: s.of.report.RoomID, Since: s.period.Since, Until: s.period.Until, Doubtful: true}}
 	if by.UsesAddress() {
@@ -60,6 +67,14 @@ func (s *plainSelector) plan(ctx context.Context) (plan, error) {
 	if by == rules.ByEvent {
 		p.selection.Event = sweep.EventID
 	}
+	if p.selection.Senders = sweep.Terms.Users; len(sweep.Terms.Globs) > 0 {
+		p.selection.Senders = nil
+	}
+	if isList(sweep) && sweep.Since == 0 {
+		if p.selection.Senders, err = s.of.people.named(ctx); err != nil || len(p.selection.Senders) == 0 {
+			return p, err
+		}
+	}
 	if by == rules.ByEvent || by == rules.ByAddress || history == nil {
 		return p, nil
 	}
@@ -68,7 +83,15 @@ func (s *plainSelector) plan(ctx context.Context) (plan, error) {
 		// A remote sender's time can be judged only beside everyone else's events.
 		p.needs = []timeline.Need{{Since: sweep.Since}}
 		s.undated = s.of.view.advances(p.needs[0])
+		if sweep.Terms.Newcomers || sweep.Terms.Ban {
+			p.needs = append(p.needs, s.of.people.firstsNeed()...)
+		}
 		return p, nil
+	}
+	if isList(sweep) {
+		need, err := s.of.people.historyOf(ctx, p.selection.Senders)
+		p.needs, p.afterInstall = []timeline.Need{need}, need.From != nil && need.From.Source == store.Pushed
+		return p, err
 	}
 	if p.needs = []timeline.Need{{Sender: sweep.UserID}}; s.of.view.advances(p.needs[0]) {
 		return p, nil
@@ -99,36 +122,28 @@ func (s *plainSelector) gapNeed(ctx context.Context) (_ timeline.Need, needed bo
 
 func (s *plainSelector) place(ctx context.Context, page []store.Candidate) ([]rules.Placement, error) {
 	placements := make([]rules.Placement, len(page))
-	newcomers := map[id.UserID]bool{}
+	// The events in doubt that would be in if their senders were newcomers.
+	var doubtful []int
+	var senders []id.UserID
 	for i := range page {
 		e := &page[i].Event
 		dates := timeline.DatesOf(e, s.server)
-		if s.undated && !dates.Local && (e.Source != store.Pushed || dates.Claimed == 0) {
+		if s.undated && !dates.Local && (e.Source != store.Pushed || dates.Claimed == 0) || isList(s.of.sweep) && !s.names.Match(e.Sender) {
 			continue
 		}
 		placements[i] = s.period.Place(dates, false)
-		if s.undated || placements[i] != rules.Uncertain || s.period.Place(dates, true) != rules.Inside {
-			continue
+		if !s.undated && placements[i] == rules.Uncertain && s.period.Place(dates, true) == rules.Inside {
+			doubtful, senders = append(doubtful, i), append(senders, e.Sender)
 		}
-		if _, known := newcomers[e.Sender]; !known {
-			var err error
-			if newcomers[e.Sender], err = s.isNewcomer(ctx, e.Sender); err != nil {
-				return nil, err
-			}
+	}
+	if len(doubtful) == 0 {
+		return placements, nil
+	}
+	joins, err := s.of.people.joins(ctx, senders)
+	for _, i := range doubtful {
+		if joins[page[i].Sender].newcomer {
+			placements[i] = rules.Inside
 		}
-		placements[i] = s.period.Place(dates, newcomers[e.Sender])
 	}
-	return placements, nil
-}
-
-// isNewcomer reports whether a sender first joined within the period.
-func (s *plainSelector) isNewcomer(ctx context.Context, sender id.UserID) (bool, error) {
-	members, err := s.of.index.Members(ctx, s.of.report.RoomID, sender)
-	join, found := rules.FirstJoin(timeline.RowsOf(members))
-	if !found {
-		return false, err
-	}
-	named := s.period
-	named.Named = true
-	return named.Place(timeline.DatesOf(find(members, join.ID), s.server), false) == rules.Inside, nil
+	return placements, err
 }

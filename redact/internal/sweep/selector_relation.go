@@ -25,6 +25,7 @@ var errParentNotRedacted = refusal.Forbid("The event itself was not redacted, so
 type relationSelector struct {
 	of     subject
 	parent *store.Event
+	server rules.Server
 }
 
 // awaitParent refuses until the requester has redacted the parent, and sets how long the sweep watches.
@@ -65,12 +66,19 @@ func (s relationSelector) plan(context.Context) (plan, error) {
 	if s.parent.Source != store.Pushed && !s.of.view.viewer.IsAdmin() {
 		p.unseen = []string{unseenSoftFailed}
 	}
-	if since := s.of.sweep.AnchorAt; since != 0 {
+	if since := s.of.sweep.Terms.ReadFrom; since != 0 {
 		p.needs = []timeline.Need{{Since: since, MaxReads: maxRelationReads}}
 	}
 	return p, nil
 }
 
 func (s relationSelector) place(_ context.Context, page []store.Candidate) ([]rules.Placement, error) {
-	return placeEach(page, func(e *store.Event) bool { return rules.IsChild(&e.Event, &s.parent.Event, s.of.sweep.RelTypes) }), nil
+	placements := placeEach(page, func(e *store.Event) bool { return rules.IsChild(&e.Event, &s.parent.Event, s.of.sweep.RelTypes) })
+	for i := range page {
+		// MSC3912 takes children whenever they come. A request for the children alone has a period.
+		if placements[i] == rules.Inside && entryOf(s.of.sweep) == rules.EntryAPI {
+			placements[i] = s.of.people.period.Place(timeline.DatesOf(&page[i].Event, s.server), false)
+		}
+	}
+	return placements, nil
 }

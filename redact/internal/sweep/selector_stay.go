@@ -127,8 +127,9 @@ func (s *staySelector) plan(ctx context.Context) (_ plan, err error) {
 	if p.stayFrom = store.Unplaced + 1; s.start.Join != nil {
 		p.stayFrom, p.afterInstall = s.start.Join.Pos, s.start.Join.Pushed
 	}
-	if !s.after.Order.Provisional {
-		p.selection.FromPos = &p.stayFrom
+	if !s.of.report.Finished && !reading && hasEarlierStay(members, s.start.Join) {
+		// They stay, but the report counts them.
+		p.needs = append(p.needs, timeline.Need{Sender: sweep.UserID})
 	}
 	return p, nil
 }
@@ -155,10 +156,22 @@ func (s *staySelector) place(ctx context.Context, page []store.Candidate) ([]rul
 	if slices.ContainsFunc(members, func(m rules.Row) bool { return m.HasMoved(&s.after.Ban) || m.HasMoved(s.start.Join) }) {
 		return nil, errMoved
 	}
-	return placeEach(page, func(e *store.Event) bool {
-		row := timeline.RowOf(e)
-		return (s.allStays || s.start.Admits(row, s.after.Order, s.of.view.history.IsIntact(e.ID))) && s.after.Takes(row)
-	}), nil
+	placements := make([]rules.Placement, len(page))
+	for i := range page {
+		switch row := timeline.RowOf(&page[i].Event); {
+		case (s.allStays || s.start.Admits(row, s.after.Order, s.of.view.history.IsIntact(row.ID))) && s.after.Takes(row):
+			placements[i] = rules.Inside
+		case !s.allStays && s.start.Precedes(row, s.after.Order):
+			placements[i] = rules.EarlierStay
+		}
+	}
+	return placements, nil
+}
+
+// hasEarlierStay reports whether a user may have been in the room before a join.
+func hasEarlierStay(members []store.Event, join *rules.Row) bool {
+	first, found := rules.FirstJoin(timeline.RowsOf(members))
+	return join != nil && join.PrevMembership != "" && (!found || first.ID != join.ID)
 }
 
 // findEnd looks for what ended the ban, and returns the member events that it read.

@@ -3,6 +3,7 @@ package sweep
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"maunium.net/go/mautrix/id"
@@ -19,11 +20,15 @@ const surveyPage = 2000
 
 // Why a selected event stays.
 const (
-	skippedByRule    = "rule"
-	skippedModerator = "moderator"
-	skippedTooOld    = "too_old"
-	skippedNotOwn    = "not_own"
+	skippedByRule     = "rule"
+	skippedModerator  = "moderator"
+	skippedTooOld     = "too_old"
+	skippedNotOwn     = "not_own"
+	skippedUnreadable = "unreadable"
+	skippedEarlier    = "earlier_stay"
 )
+
+var skippedPlacements = map[rules.Placement]string{rules.Unreadable: skippedUnreadable, rules.EarlierStay: skippedEarlier}
 
 // survey is what one look at the index found.
 type survey struct {
@@ -37,6 +42,10 @@ type survey struct {
 	senders, uncertain map[id.UserID]int
 	// sparedSender says that the sender who was named is a moderator here.
 	sparedSender bool
+	// selected are the senders who have an event in the selection, be it only a join that stays.
+	selected map[id.UserID]bool
+	// samples are kept in a dry run.
+	samples map[id.UserID]samples
 }
 
 func (s survey) whyLeft() (code, reason string) {
@@ -47,6 +56,8 @@ func (s survey) whyLeft() (code, reason string) {
 		return leftRefused, "The homeserver refused or kept failing to redact some events; the audit log has its answers"
 	case len(s.uncertain) > 0:
 		return leftUncertain, "Some events from other servers could not be placed in or out of the range, so they stay. To take a sender's, sweep that sender with no range"
+	case s.skipped[skippedEarlier] > 0:
+		return leftEarlier, fmt.Sprintf("%d events from the sender's earlier stays in the room are left, as a ban takes only the latest. To take them, sweep that sender", s.skipped[skippedEarlier])
 	}
 	return "", ""
 }
@@ -68,7 +79,10 @@ type surveyor struct {
 
 // survey judges the selected events, newest first. With a limit, it stops one event past it.
 func (s surveyor) survey(ctx context.Context, selection store.Selection) (survey, error) {
-	found := survey{skipped: map[string]int{}, senders: map[id.UserID]int{}, uncertain: map[id.UserID]int{}}
+	found := survey{
+		skipped: map[string]int{}, senders: map[id.UserID]int{}, uncertain: map[id.UserID]int{},
+		selected: map[id.UserID]bool{}, samples: map[id.UserID]samples{},
+	}
 	limit, size := s.this.limit, surveyPage
 	if limit > 0 {
 		size = limit + 20
@@ -112,16 +126,27 @@ func (s surveyor) judge(ctx context.Context, c *store.Candidate, placement rules
 	if c.Claim.State == store.ClaimDone {
 		return true, nil
 	}
-	if why, spared := s.spares(c); spared {
-		if placement == rules.Inside {
+	why, spared := s.spares(c)
+	if placement == rules.Protected && !spared {
+		why, spared = skippedModerator, true
+	}
+	if placement == rules.Inside && (!spared || why == skippedByRule || why == skippedTooOld) {
+		found.selected[c.Sender] = true
+	}
+	if spared {
+		if placement == rules.Inside || placement == rules.Protected {
 			found.skipped[why]++
-			found.sparedSender = found.sparedSender || why == skippedModerator && selectorOf(s.this.sweep) == rules.BySender
+			found.sparedSender = found.sparedSender || why == skippedModerator && slices.Contains(namedUsers(s.this.sweep), c.Sender) && selectorOf(s.this.sweep) == rules.BySender
 		}
 		return false, nil
 	}
-	if placement == rules.Uncertain {
-		if redacted, err = s.isRedacted(ctx, c); !redacted {
+	if placement != rules.Inside {
+		switch redacted, err = s.isRedacted(ctx, c); {
+		case redacted:
+		case placement == rules.Uncertain:
 			found.uncertain[c.Sender]++
+		default:
+			found.skipped[skippedPlacements[placement]]++
 		}
 		return redacted, err
 	}
@@ -134,6 +159,9 @@ func (s surveyor) judge(ctx context.Context, c *store.Candidate, placement rules
 	}
 	if found.senders[c.Sender]++; c.SoftFailed {
 		found.softFailed++
+	}
+	if s.this.dry {
+		found.samples[c.Sender] = found.samples[c.Sender].with(&c.Event)
 	}
 	if canAct {
 		found.targets = append(found.targets, dispatch.TargetOf(c))
@@ -151,8 +179,7 @@ func (s surveyor) spares(c *store.Candidate) (why string, spared bool) {
 	}
 	switch refused := s.grant.Refuses(c.Sender, c.At); {
 	case refused == nil:
-		// A sweep this broad is not trusted with the protected group's events.
-		return skippedModerator, (isGlobal(sweep) || selectorOf(sweep).PicksPeople()) && s.grant.IsModerator(c.Sender)
+		return skippedModerator, s.grant.IsModerator(c.Sender) && sparesModerator(sweep, c.Sender)
 	case refused.Code == refusal.WindowExpired:
 		return skippedTooOld, true
 	}

@@ -48,6 +48,12 @@ func (h *History) IsIntact(event id.EventID) bool {
 	return begun && w.checks.intact[event]
 }
 
+// IsWhole reports whether everyone's events have been read back to the room's start.
+func (h *History) IsWhole() bool {
+	w, begun := h.walks[""]
+	return begun && w.ended && w.tail.Token == "" && len(h.blind) == 0
+}
+
 // hole is where an event's predecessor is missing.
 type hole struct {
 	missing id.EventID
@@ -241,11 +247,14 @@ func (h *History) lookForHiddenGaps(ctx context.Context, w *walk, need Need) err
 	return err
 }
 
-// HasBurst reports whether enough of a sender's events have arrived unchecked since a time for a gap to lie below them.
+// HasBurst reports whether a sender's events have arrived unchecked since a time among so many, anyone's, that a gap may lie below.
 func (h *History) HasBurst(ctx context.Context, sender id.UserID, since int64) (bool, error) {
 	if h.timeline.server.Has(sender) {
 		return false, nil
 	}
 	shown, softFailed, err := h.timeline.index.CountUnchecked(ctx, store.Arrivals{Room: h.room, Sender: sender, Since: since, Until: math.MaxInt64})
-	return shown+softFailed >= gapWitnesses, err
+	if unchecked := shown + softFailed; err != nil || unchecked == 0 || unchecked >= gapWitnesses {
+		return unchecked > 0, err
+	}
+	return h.timeline.index.InBurst(ctx, h.room, sender, since, gapWitnesses)
 }

@@ -44,9 +44,10 @@ type History struct {
 	// walks are by sender, with "" for the walk over everyone's events.
 	walks map[id.UserID]*walk
 	// partial keeps a view that is known to leave events out from being remembered.
-	partial   bool
-	abandoned bool
-	blind     []Blindness
+	partial       bool
+	abandoned     bool
+	blind         []Blindness
+	tellsReplaced bool
 }
 
 // Open reads nothing yet. The viewer is whom the pager reads as, and empty for the admin API.
@@ -67,6 +68,9 @@ func (h *History) Stream() store.Stream { return h.stream }
 
 // IsBehind reports whether the pushes were then known to lag.
 func (h *History) IsBehind() bool { return pushesOf(h.stream, time.Now().UnixMilli()).State != Current }
+
+// TellsReplaced reports whether the homeserver has shown itself to be one that always names what a member event replaced.
+func (h *History) TellsReplaced() bool { return h.tellsReplaced }
 
 // MarkPartial says that the viewer is known not to see all that is needed.
 func (h *History) MarkPartial() { h.partial = true }
@@ -184,6 +188,7 @@ func (h *History) write(ctx context.Context, w *store.Writer, s stretch, members
 	rows := make([]store.Event, len(s.events))
 	for i := range rows {
 		rows[i] = store.Event{Event: s.events[i], Source: store.Walked}
+		h.tellsReplaced = h.tellsReplaced || s.events[i].SynapseFormat
 		if s.readAt != 0 && rows[i].Age > 0 {
 			rows[i].Age += clock.now - s.readAt
 		}
@@ -216,6 +221,11 @@ func (h *History) write(ctx context.Context, w *store.Writer, s stretch, members
 	if len(rows) > 0 {
 		w.NextPos()
 		if _, err := w.Put(ctx, rows); err != nil {
+			return found, err
+		}
+	}
+	for join, at := range clock.backdatedJoins(s) {
+		if err := w.Descends(ctx, h.room, join, at); err != nil {
 			return found, err
 		}
 	}

@@ -13,6 +13,8 @@ import (
 const (
 	tolerance = 10_000
 	linger    = 5_000
+	// pause is longer than any between the transactions of one backlog.
+	pause = 1_500
 )
 
 // PushState says how the homeserver's pushes are keeping up.
@@ -35,7 +37,7 @@ type Pushes struct {
 	Behind time.Duration
 	// LastPushAt is 0 if there has been none.
 	LastPushAt int64
-	// Silent says that none has come for a while, so that only a look at the homeserver can tell more.
+	// Silent says that no local event, whose date can be trusted, has come in time for a while, so that only a look at the homeserver can tell more.
 	Silent bool
 }
 
@@ -56,7 +58,7 @@ func pushesOf(s store.Stream, now int64) Pushes {
 	}
 	p := Pushes{
 		State: Stalled, Behind: time.Duration(min(behind, 1<<43)) * time.Millisecond,
-		LastPushAt: s.LastPushAt, Silent: now-max(s.LastPushAt, s.FirstRunAt) > tolerance,
+		LastPushAt: s.LastPushAt, Silent: now-max(s.WitnessAt, s.FirstRunAt) > tolerance,
 	}
 	switch {
 	case behind <= tolerance:
@@ -73,6 +75,10 @@ func isDraining(s store.Stream, now int64) bool { return now-s.LatePushAt <= lin
 
 // notePush brings the stream up to date with a transaction.
 func (c clock) notePush(s *store.Stream, events []facts.Event) {
+	// A homeserver pushes what has piled up room by room, and with no pause.
+	if c.now-s.LastPushAt > pause && s.LatePushAt != s.LastPushAt {
+		s.SettledAt = s.WitnessAt
+	}
 	s.LastPushAt = c.now
 	for i := range events {
 		e := &events[i]

@@ -15,13 +15,15 @@ import (
 func (t *Timeline) Push(ctx context.Context, w *store.Writer, events []facts.Event) ([]*store.Event, error) {
 	clock, before := t.clock(), w.Stream
 	clock.notePush(&w.Stream, events)
-	seen := witnesses{anywhere: before.WitnessAt, prompt: !isDraining(w.Stream, clock.now), inRoom: map[id.RoomID]int64{}}
+	seen := witnesses{anywhere: w.SettledAt, inRoom: map[id.RoomID]int64{}}
 
 	rows := make([]store.Event, len(events))
 	var remoteIn []id.RoomID
 	for i := range events {
 		rows[i] = store.Event{Event: events[i], Source: store.Pushed, Pos: w.NextPos()}
-		if !seen.prompt && !clock.isLocal(events[i].Sender) && !slices.Contains(remoteIn, events[i].RoomID) {
+		// A witness matters only to an event that is not dated about now.
+		offTime := max(clock.now-events[i].Timestamp, events[i].Timestamp-clock.now) > transit
+		if offTime && !clock.isLocal(events[i].Sender) && !slices.Contains(remoteIn, events[i].RoomID) {
 			remoteIn = append(remoteIn, events[i].RoomID)
 		}
 	}

@@ -21,6 +21,7 @@ type Index interface {
 	Members(ctx context.Context, room id.RoomID, user id.UserID) ([]store.Event, error)
 	CountUnchecked(ctx context.Context, arrivals store.Arrivals) (shown, softFailed int, err error)
 	SoftFailedBurst(ctx context.Context, room id.RoomID, server string, since int64, size int) (bool, error)
+	InBurst(ctx context.Context, room id.RoomID, sender id.UserID, since int64, size int) (bool, error)
 	Coverage(ctx context.Context, view store.View) (*store.Coverage, error)
 	BeginCoverage(ctx context.Context, view store.View, c *store.Coverage) error
 	ExtendCoverage(ctx context.Context, c *store.Coverage) error
@@ -81,7 +82,7 @@ func RowsOf(events []store.Event) []rules.Row {
 
 // DatesOf gives the rules what is known of an event's time.
 func DatesOf(e *store.Event, server rules.Server) rules.Dates {
-	dates := rules.Dates{At: e.At, Local: server.Has(e.Sender), Claimed: e.ClaimedAt, Earliest: e.EarliestAt, Latest: e.LatestAt, Proven: e.SeenAt}
+	dates := rules.Dates{At: e.At, Local: server.Has(e.Sender), Claimed: e.ClaimedAt, Earliest: e.EarliestAt, Latest: e.LatestAt, Proven: e.SeenAt, SentAfter: e.SentAfter}
 	if e.Source == store.Pushed {
 		dates.Proven = e.LatestAt
 	}

@@ -36,9 +36,8 @@ func (c clock) madeBefore(e *facts.Event) int64 {
 
 // witnesses knows a time that the next pushed event arrived after.
 type witnesses struct {
-	// anywhere holds across rooms. That is so only while pushes are prompt: a backlog is pushed room by room.
+	// anywhere holds across rooms.
 	anywhere int64
-	prompt   bool
 	inRoom   map[id.RoomID]int64
 }
 
@@ -57,13 +56,9 @@ func (c clock) datePushed(rows []store.Event, seen witnesses) (firstLocal map[id
 		row := &rows[i]
 		if c.isLocal(row.Sender) {
 			seen.inRoom[row.RoomID] = c.madeAfter(&row.Event)
-			seen.anywhere = max(seen.anywhere, c.madeAfter(&row.Event))
 			continue
 		}
-		if row.EarliestAt = seen.inRoom[row.RoomID]; seen.prompt {
-			row.EarliestAt = seen.anywhere
-		}
-		if row.EarliestAt > row.LatestAt {
+		if row.EarliestAt = max(seen.inRoom[row.RoomID], seen.anywhere); row.EarliestAt > row.LatestAt {
 			// The witnesses contradict each other, so neither counts.
 			row.EarliestAt, row.LatestAt = 0, c.now
 		}
@@ -132,4 +127,22 @@ func (c clock) boundFromAbove(rows []store.Event, known map[id.EventID]store.Eve
 		}
 		edge.At = min(edge.At, max(latest, 1))
 	}
+}
+
+// backdatedJoins returns, for each remote join in a stretch that descends from a local event of a later date than its own, that date.
+func (c clock) backdatedJoins(s stretch) map[id.EventID]int64 {
+	sentAfter, joins := map[id.EventID]int64{}, map[id.EventID]int64{}
+	for i := range slices.Backward(s.events) {
+		e := &s.events[i]
+		for _, prev := range s.links[e.ID].Prev {
+			sentAfter[e.ID] = max(sentAfter[e.ID], sentAfter[prev])
+		}
+		switch {
+		case c.isLocal(e.Sender):
+			sentAfter[e.ID] = max(sentAfter[e.ID], c.madeAfter(e))
+		case e.Membership == facts.Join && sentAfter[e.ID] > e.Timestamp:
+			joins[e.ID] = sentAfter[e.ID]
+		}
+	}
+	return joins
 }

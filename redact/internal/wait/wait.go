@@ -42,3 +42,13 @@ func EndsWithin(ctx context.Context, duration time.Duration) bool {
 	deadline, bounded := ctx.Deadline()
 	return bounded && time.Until(deadline) < duration
 }
+
+// Grace is for a call whose answer has to be recorded: it ends a while after ctx does, or else at the timeout.
+func Grace(ctx context.Context, grace, timeout time.Duration) (context.Context, context.CancelFunc) {
+	lasting, cancel := context.WithTimeout(context.WithoutCancel(ctx), timeout)
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(grace, cancel) })
+	return lasting, func() {
+		stop()
+		cancel()
+	}
+}

@@ -1,0 +1,211 @@
+package sweep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/facts"
+	"redactd/internal/homeserver"
+	"redactd/redact/internal/authority"
+	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/rules"
+	"redactd/redact/internal/wait"
+	"redactd/store"
+)
+
+const (
+	// banAttempts is how often one ban may fail, while the homeserver can still be read, before the sweep goes on without it.
+	banAttempts = 4
+	// grantAge is how long bans are made on one check of the requester's authority.
+	grantAge = 2 * time.Second
+)
+
+// Choices is where a sweep keeps whom it has selected, and how their bans stand.
+type Choices interface {
+	Chosen(ctx context.Context, sweep int64, room id.RoomID) ([]store.Chosen, error)
+	Choose(ctx context.Context, lease store.Lease, room id.RoomID, chosen []store.Chosen) error
+	BeginBan(ctx context.Context, lease store.Lease, room id.RoomID, user id.UserID) error
+	Record(ctx context.Context, entry store.AuditEntry) error
+	Write(ctx context.Context, change func(*store.Writer) error) error
+}
+
+// evictor bans a sweep's senders from one room as its requester, and withdraws the invites that they sent.
+type evictor struct {
+	this     run
+	room     id.RoomID
+	grant    *authority.Grant
+	choices  Choices
+	settings Settings
+}
+
+// evict reports whether an invite had to be left.
+func (e *evictor) evict(ctx context.Context, chosen []store.Chosen) (invitesLeft bool, err error) {
+	removed := map[id.UserID]bool{}
+	for _, c := range chosen {
+		if c.Ban == store.BanDue || c.Ban == store.BanSending {
+			if c.Ban, err = e.ban(ctx, c); err != nil {
+				return false, err
+			}
+		}
+		removed[c.User] = c.Ban != store.BanRefused
+	}
+	own := e.grant.Own()
+	if own == nil || len(chosen) == 0 {
+		return false, nil
+	}
+	invites, err := own.Members(ctx, e.room, facts.Invite)
+	for i := 0; i < len(invites) && err == nil; i++ {
+		if removed[invites[i].Sender] {
+			var left bool
+			left, err = e.withdraw(ctx, &invites[i])
+			invitesLeft = invitesLeft || left
+		}
+	}
+	return invitesLeft, err
+}
+
+// session returns the requester's own, as long as they may still run the sweep. It is nil if redactd cannot act as them here.
+func (e *evictor) session(ctx context.Context) (*homeserver.Session, error) {
+	if time.Since(e.grant.CheckedAt) > grantAge {
+		renewed, err := e.grant.Renew(ctx)
+		if err != nil {
+			return nil, err
+		}
+		e.grant = renewed
+	}
+	return e.grant.Own(), ctx.Err()
+}
+
+func (e *evictor) entry(sender id.UserID, outcome string) store.AuditEntry {
+	sweep := e.this.sweep
+	return store.AuditEntry{
+		Entry: sweep.Entry, SweepID: sweep.ID, Requester: sweep.Requester, Actor: sweep.Requester, RoomID: e.room,
+		Sender: sender, Reason: sweep.Reason, Outcome: outcome,
+	}
+}
+
+func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, error) {
+	var failure error
+	for attempt := 0; ; attempt++ {
+		own, err := e.session(ctx)
+		switch {
+		case err != nil:
+			return "", err
+		case own == nil:
+			return e.refused(ctx, c, "The requester is not in the room, or redactd cannot act as them")
+		case e.grant.IsModerator(c.User) && sparesModerator(e.this.sweep, c.User):
+			return e.refused(ctx, c, "They have become a moderator")
+		}
+		member, err := own.Member(ctx, e.room, c.User)
+		switch {
+		case err != nil:
+			return "", fmt.Errorf("look whether a sender is banned: %w", err)
+		case member.Membership == facts.Ban && c.Ban == store.BanSending && member.Sender == own.User:
+			return e.made(ctx, c, &member)
+		case member.Membership == facts.Ban:
+			return e.end(ctx, store.BanStanding, e.entry(c.User, ""), nil)
+		case attempt == banAttempts:
+			return e.refused(ctx, c, refusal.Describe(failure))
+		}
+		if err := e.choices.BeginBan(ctx, e.this.lease, e.room, c.User); err != nil {
+			return "", err
+		}
+		c.Ban = store.BanSending
+		ban, err := e.send(ctx, own, c)
+		switch upstream := homeserver.Refusal(err); {
+		case err == nil:
+			return e.made(ctx, c, ban)
+		case upstream != nil:
+			return e.refused(ctx, c, upstream.Message)
+		case errors.Is(err, dispatch.ErrNotSent):
+			return e.refused(ctx, c, "The homeserver did not send the ban")
+		case homeserver.RetryAfter(err) > 0:
+			attempt--
+		}
+		failure = err
+		if err := wait.Sleep(ctx, max(homeserver.RetryAfter(err), 250*time.Millisecond<<max(attempt, 0))); err != nil {
+			return "", err
+		}
+	}
+}
+
+// send outlives a cancel, so that a ban which is on its way is recorded.
+func (e *evictor) send(ctx context.Context, own *homeserver.Session, c store.Chosen) (*facts.Event, error) {
+	ctx, cancel := wait.Grace(ctx, 3*time.Second, dispatch.Timeout)
+	defer cancel()
+	reason := e.this.sweep.Reason
+	var flag *bool
+	// A reason that stands for the flag has to be overruled.
+	if c.Flagged || e.settings.BanReasons.Match(reason) {
+		flag = &c.Flagged
+	}
+	ban, err := own.Ban(ctx, e.room, c.User, reason, flag)
+	if err == nil && own.IsCaller() {
+		_, err = dispatch.ReadBack(ctx, own, e.room, ban)
+	}
+	return &facts.Event{
+		ID: ban, RoomID: e.room, Sender: own.User, Type: facts.TypeMember, StateKey: new(string(c.User)),
+		Membership: facts.Ban, Reason: reason, Flag: flag, Timestamp: time.Now().UnixMilli(),
+	}, err
+}
+
+func (e *evictor) made(ctx context.Context, c store.Chosen, ban *facts.Event) (store.BanState, error) {
+	entry := e.entry(c.User, store.OutcomeBanned)
+	if entry.EventID = ban.ID; !c.Flagged || !rules.IsFlagged(ban, e.settings.BanReasons) {
+		ban = nil
+	}
+	return e.end(ctx, store.BanMade, entry, ban)
+}
+
+func (e *evictor) refused(ctx context.Context, c store.Chosen, why string) (store.BanState, error) {
+	entry := e.entry(c.User, store.OutcomeFailed)
+	entry.Code, entry.Detail = leftBanRefused, why
+	return e.end(ctx, store.BanRefused, entry, nil)
+}
+
+// end records how a ban went, and starts the watch of one that is flagged.
+func (e *evictor) end(ctx context.Context, state store.BanState, entry store.AuditEntry, flagged *facts.Event) (store.BanState, error) {
+	ctx, cancel := wait.Detach(ctx)
+	defer cancel()
+	return state, e.choices.Write(ctx, func(w *store.Writer) error {
+		if flagged != nil {
+			if err := e.settings.StartBan(ctx, w, Ban{Event: flagged, At: flagged.Timestamp}); err != nil {
+				return err
+			}
+		}
+		return w.EndBan(ctx, state, entry)
+	})
+}
+
+func (e *evictor) withdraw(ctx context.Context, invite *facts.Event) (left bool, err error) {
+	own, err := e.session(ctx)
+	if own == nil || err != nil {
+		return err == nil, err
+	}
+	// Someone who has joined meanwhile must not be kicked.
+	if member, err := own.Member(ctx, e.room, invite.Target()); err != nil || member.ID != invite.ID {
+		return false, err
+	}
+	sendCtx, cancel := wait.Grace(ctx, 3*time.Second, dispatch.Timeout)
+	defer cancel()
+	err = own.Kick(sendCtx, e.room, invite.Target(), e.this.sweep.Reason)
+	if homeserver.RetryAfter(err) > 0 {
+		return false, err
+	}
+	ctx, cancel = wait.Detach(ctx)
+	defer cancel()
+	entry := e.entry(invite.Sender, store.OutcomeInviteWithdrawn)
+	if entry.EventID, entry.Detail = invite.ID, string(invite.Target()); err == nil {
+		return false, e.choices.Write(ctx, func(w *store.Writer) error { return w.CountWithdrawal(ctx, entry) })
+	}
+	// An invite must not hold up the redactions.
+	if entry.Outcome, entry.Code, entry.Detail = store.OutcomeFailed, "invite_stays", refusal.Describe(err); homeserver.Refusal(err) != nil {
+		entry.Detail = homeserver.Refusal(err).Message
+	}
+	return true, e.choices.Record(ctx, entry)
+}

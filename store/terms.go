@@ -1,0 +1,28 @@
+package store
+
+import "maunium.net/go/mautrix/id"
+
+// Terms narrow a sweep, or add to what it does. A zero field changes nothing.
+type Terms struct {
+	// Users and Except are left out of a list of sweeps, which has only their counts.
+	Users       []id.UserID `json:"-"`
+	Except      []id.UserID `json:"-"`
+	UserCount   int         `json:"user_count,omitempty"`
+	ExceptCount int         `json:"except_count,omitempty"`
+	Globs       []string    `json:"globs,omitempty"`
+
+	Newcomers bool     `json:"newcomers,omitempty"`
+	Types     []string `json:"types,omitempty"`
+	// SealedText is what an event's text has to hold. It is a piece of someone's message, so its key is not in the database.
+	SealedText []byte `json:"sealed_text,omitempty"`
+
+	Ban               bool `json:"ban,omitempty"`
+	IncludeModerators bool `json:"include_moderators,omitempty"`
+
+	// Ends says that the requester gave an Until in the past.
+	Ends bool `json:"ends,omitempty"`
+	// PreviewedAt is the time of the dry run that the requester confirmed.
+	PreviewedAt int64 `json:"previewed_at,omitempty"`
+	// ReadFrom is how far back history has to be read for an event's children.
+	ReadFrom int64 `json:"read_from,omitempty"`
+}
