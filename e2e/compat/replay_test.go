@@ -22,7 +22,7 @@ type firstAppservice struct {
 	history []id.EventID
 }
 
-func newFirstAppservice(t *testing.T) *firstAppservice {
+func newFirstAppservice(t *testing.T, moreHistory ...func(*scene)) *firstAppservice {
 	t.Helper()
 	t.Parallel()
 	s := &firstAppservice{}
@@ -31,6 +31,9 @@ func newFirstAppservice(t *testing.T) *firstAppservice {
 	s.moderator, s.spammer = s.User("moderator"), s.User("spammer")
 	s.room = s.moderator.CreateRoom(s.spammer)
 	s.history = s.spammer.Flood(s.room, 5)
+	for _, add := range moreHistory {
+		add(&s.scene)
+	}
 	s.Home.Stop()
 	s.Home.Configure(t, "app_service_config_files", []string{filepath.Join(s.redactd.Dir, "registration.yaml")})
 	return s

@@ -32,6 +32,7 @@ type Gate struct {
 
 	mu                sync.Mutex
 	stalled, dropping bool
+	admitted          bool // one transaction may pass the stall
 	replicas          []*Redactd
 	turn              int
 	arrived           []Event
@@ -52,6 +53,22 @@ func (g *Gate) Stall() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.stalled = true
+}
+
+// Admit lets one transaction from a homeserver of the test's own through a stall, and waits until it is answered.
+func (g *Gate) Admit() {
+	g.stack.t.Helper()
+	g.mu.Lock()
+	g.admitted = true
+	before := len(g.answered)
+	g.mu.Unlock()
+	g.nudge()
+	Until(g.stack.t, func() error {
+		if len(g.Transactions()) == before {
+			return errors.New("no transaction has come through the gate")
+		}
+		return nil
+	})
 }
 
 // Drop loses the events that are sent from now until Open, as a crash of the homeserver can.
@@ -134,6 +151,13 @@ func (g *Gate) state() (stalled, dropping bool) {
 	return g.stalled, g.dropping
 }
 
+func (g *Gate) takeAdmission() (admitted bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	admitted, g.admitted = g.admitted, false
+	return admitted
+}
+
 // serveDirect is the gate of a homeserver of the test's own. The homeserver gets redactd's own
 // answers, so it is the one to retry and back off.
 func (g *Gate) serveDirect(w http.ResponseWriter, r *http.Request) {
@@ -146,7 +170,7 @@ func (g *Gate) serveDirect(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	stalled, dropping := g.state()
-	for ; stalled && !dropping; stalled, dropping = g.state() {
+	for ; stalled && !dropping && !g.takeAdmission(); stalled, dropping = g.state() {
 		if !pause(r.Context(), g.wake) {
 			return
 		}
