@@ -38,6 +38,19 @@ func (s *scene) pushed(events ...id.EventID) (pushed []id.EventID) {
 	return pushed
 }
 
+func (s *scene) awaitPushed(t *testing.T, events ...id.EventID) {
+	t.Helper()
+	testserver.Until(t, func() error {
+		pushed := s.pushed(events...)
+		for _, event := range events {
+			if !slices.Contains(pushed, event) {
+				return fmt.Errorf("%s has not been pushed", event)
+			}
+		}
+		return nil
+	})
+}
+
 // awaitPings waits until n more of redactd's pings have made the round trip.
 func (s *scene) awaitPings(t *testing.T, n int32) {
 	t.Helper()
@@ -169,7 +182,7 @@ func TestABanDuringTheReplayIsSweptBeforeItsPushAndOnlyOnce(t *testing.T) {
 	require.Empty(t, s.pushed(ban), "the sweep ends before the replay does")
 
 	s.Gate.Open()
-	s.Settle()
+	s.awaitPushed(t, s.moderator.Send(s.room, "the newest event"))
 	require.Len(t, s.pushed(append(pardoned, ban)...), len(pardoned)+1, "the replay has passed both bans")
 	awaitPushes(t, moderator, "current")
 	require.Equal(t, sweep.Get("id").Str, sweepOf(t, moderator, s.spammer, "done", len(spam)).Get("id").Str)

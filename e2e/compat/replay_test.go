@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -16,6 +17,7 @@ import (
 )
 
 // firstAppservice is a Synapse with a history, and a redactd that it has not heard of. Neither is running.
+// Settle does not work on it, as that needs the harness's own appservice.
 type firstAppservice struct {
 	scene
 	redactd *testserver.Redactd
@@ -49,16 +51,31 @@ func (s *firstAppservice) skipReplay(t *testing.T) {
 	s.Home.SQL(t, blocks[1])
 }
 
-// requireOnlyNewsIsPushed starts both, and requires that a ban is the first thing pushed, and clears the history.
+// requireOnlyNewsIsPushed starts both, and requires that a ban is the next thing pushed, and clears the history.
 func (s *firstAppservice) requireOnlyNewsIsPushed(t *testing.T) {
 	t.Helper()
 	s.Home.Start(t)
+	before := len(s.Gate.Events())
 	s.redactd.Start()
 
 	ban := s.moderator.BanWithFlag(s.room, s.spammer.ID)
 
 	s.moderator.AwaitRedacted(s.room, s.history...)
-	require.Equal(t, ban, s.Gate.Events()[0].ID, "the first event that was pushed")
+	s.awaitPushed(t, ban)
+	require.Equal(t, ban, s.Gate.Events()[before].ID, "the first event that was pushed after the skip")
+}
+
+// beginLongReplay starts Synapse, whose replay then gets no further than its first 100 events. A short history would
+// be through at once. Calling stop leaves Synapse as it is in the middle of a long one, with its position short of the newest.
+func (s *firstAppservice) beginLongReplay(t *testing.T) (stop func()) {
+	t.Helper()
+	s.Home.SQL(t, `ALTER TABLE appservice_stream_position ADD CONSTRAINT held CHECK (stream_ordering = 0)`)
+	s.Home.Start(t)
+	s.history = append(s.history, s.spammer.Send(s.room, "the next event begins the replay"))
+	return func() {
+		s.Home.Stop()
+		s.Home.SQL(t, `ALTER TABLE appservice_stream_position DROP CONSTRAINT held`)
+	}
 }
 
 func TestDocumentedSQLSkipsTheReplayBeforeItBegins(t *testing.T) {
@@ -71,11 +88,7 @@ func TestDocumentedSQLSkipsTheReplayBeforeItBegins(t *testing.T) {
 
 func TestDocumentedSQLSkipsTheRestOfAReplayThatHasBegun(t *testing.T) {
 	s := newFirstAppservice(t)
-	// A short history would be through at once. This leaves Synapse as a long one does: with old events
-	// queued for redactd, and its position short of the newest.
-	s.Home.SQL(t, `ALTER TABLE appservice_stream_position ADD CONSTRAINT held CHECK (stream_ordering = 0)`)
-	s.Home.Start(t)
-	s.history = append(s.history, s.spammer.Send(s.room, "the next event begins the replay"))
+	stop := s.beginLongReplay(t)
 	testserver.Until(t, func() error {
 		var queued bool
 		s.Home.SQL(t, `SELECT EXISTS (SELECT FROM application_services_txns WHERE strpos(event_ids, '`+s.history[0].String()+`') > 0)`, &queued)
@@ -84,10 +97,29 @@ func TestDocumentedSQLSkipsTheRestOfAReplayThatHasBegun(t *testing.T) {
 		}
 		return nil
 	})
-	s.Home.Stop()
-	s.Home.SQL(t, `ALTER TABLE appservice_stream_position DROP CONSTRAINT held`)
+	stop()
 
 	s.skipReplay(t)
 
 	s.requireOnlyNewsIsPushed(t)
+}
+
+func TestDocumentedSQLHidesNoSpamInARoomThatWasHalfReplayed(t *testing.T) {
+	var skipped []id.EventID
+	s := newFirstAppservice(t, func(s *scene) {
+		s.moderator.FloodUnordered(s.moderator.CreateRoom(), 100)
+		skipped = s.spammer.Flood(s.room, 5)
+	})
+	replayed := s.history
+	s.history = slices.Concat(replayed, skipped)
+	s.redactd.Launch()
+	stop := s.beginLongReplay(t)
+	s.awaitPushed(t, replayed...)
+	stop()
+	s.redactd.Stop()
+
+	s.skipReplay(t)
+
+	s.requireOnlyNewsIsPushed(t)
+	require.Empty(t, s.pushed(skipped...), "the sweep read these from the room's history")
 }
