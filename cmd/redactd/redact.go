@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 
 	"redactd/internal/cli"
 )
@@ -29,11 +30,23 @@ type redactCmd struct {
 func (*redactCmd) Help() string {
 	return `Examples:
 
-	redactd redact '@spammer:example.org' '#lobby:example.org'   a sender in a room
-	redactd redact '@spammer:example.org' --everywhere           in all your rooms
-	redactd redact 'LINK-TO-A-MESSAGE'                           one message
-	redactd redact 'LINK-TO-A-MESSAGE' --by sender               all from its sender
-	redactd redact '#lobby:example.org' --since 10m              a raid`
+	redactd redact '@spammer:example.org' '#lobby:example.org'    a sender in a room
+	redactd redact '@spammer:example.org' --everywhere            in all your rooms
+	redactd redact 'LINK-TO-A-MESSAGE'                            one message
+	redactd redact 'LINK-TO-A-MESSAGE' --by sender                all from its sender
+	redactd redact 'LINK-TO-A-MESSAGE' --reactions                its reactions
+	redactd redact 'ROOM' --since 10m --newcomers --ban           a raid
+	redactd redact 'ROOM' --since 1h --contains 'free coins'      a phrase
+	redactd redact 'ROOM' '@*:spam.example'                       a server's users
+	redactd redact 'ROOM' --from-file raiders.txt                 a list`
+}
+
+// Validate makes a command that names nothing a mistake of usage, as any other missing argument is.
+func (r *redactCmd) Validate() error {
+	if len(r.Options.Targets)+len(r.Options.FromFile) == 0 {
+		return errors.New(`expected "<target> ..." or --from-file`)
+	}
+	return nil
 }
 
 func (r *redactCmd) Run(ctx context.Context) error {

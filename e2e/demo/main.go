@@ -1,5 +1,5 @@
 // Command demo starts Postgres, two federating Synapses and redactd, clears spam in each of the
-// three ways, and stays up to be tried by hand. With DEMO_EXIT=1 it exits instead.
+// three ways and then a raid, and stays up to be tried by hand. With DEMO_EXIT=1 it exits instead.
 package main
 
 import (
@@ -40,6 +40,7 @@ func run(t testserver.T) {
 	d.showBatchRedaction()
 	d.showRelations()
 	d.showBanFlag()
+	d.showRaid()
 	d.preparePractice()
 	if os.Getenv("DEMO_EXIT") == "1" {
 		return

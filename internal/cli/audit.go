@@ -22,10 +22,10 @@ const auditOverlap = 10_000
 type AuditOptions struct {
 	Room      string `placeholder:"ROOM" help:"Only this room: an ID, alias or link."`
 	Requester string `placeholder:"USER" help:"Only what this user asked for."`
-	Sender    string `placeholder:"USER" help:"Only this user's events."`
+	Sender    string `placeholder:"USER" help:"Only this user's events, and bans of them."`
 	Event     string `placeholder:"EVENT" help:"Only this event: an ID or link."`
 	Sweep     string `placeholder:"ID" help:"Only this sweep."`
-	Outcome   string `placeholder:"OUTCOME" help:"Only what was redacted, refused or failed."`
+	Outcome   string `placeholder:"OUTCOME" help:"Only this outcome: redacted, banned, invite_withdrawn, refused or failed."`
 	Since     when   `placeholder:"WHEN" help:"Only from then on: 2h, 7d, 2026-01-31T18:00."`
 	Until     when   `placeholder:"WHEN" help:"Only up to then."`
 	Limit     int    `default:"50" help:"How many of the newest to show; 0 shows all."`

@@ -32,8 +32,18 @@ func answer(status int, body string) step {
 // scripted returns a client whose server answers with each step in turn, and with the last from then on.
 func scripted(t *testing.T, steps ...step) *Client {
 	t.Helper()
+	return scriptedBeside(t, answer(http.StatusNotFound, `{"errcode":"M_NOT_FOUND"}`), steps...)
+}
+
+// scriptedBeside is scripted with a homeserver that answers everything under /_matrix.
+func scriptedBeside(t *testing.T, homeserver step, steps ...step) *Client {
+	t.Helper()
 	var next atomic.Int32
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if strings.HasPrefix(r.URL.Path, "/_matrix/") {
+			homeserver(w, r)
+			return
+		}
 		steps[min(int(next.Add(1)), len(steps))-1](w, r)
 	}))
 	t.Cleanup(server.Close)

@@ -10,19 +10,27 @@ import (
 	"strings"
 )
 
-// codeError marks a room where a running sweep is retrying.
-const codeError = "error"
+const (
+	// codeError marks a room where a running sweep is retrying.
+	codeError        = "error"
+	codeEarlierStays = "earlier_stays"
+
+	causeModerator = "moderator"
+)
 
 // skipCauses words the keys of skipped_because. A key from a newer redactd is printed as it is.
 var skipCauses = map[string]string{
-	"rule":      "of a kind that is never swept",
-	"moderator": "from moderators",
-	"too_old":   "too old for the policy",
-	"not_own":   "from others, whose events the requester may not redact",
+	"rule":         "of a kind that is never swept",
+	causeModerator: "from moderators",
+	"too_old":      "too old for the policy",
+	"not_own":      "from others, whose events the requester may not redact",
+	"unreadable":   "whose text could not be read",
+	"earlier_stay": "from before the sender last joined",
 }
 
 // leftover is the error that makes a command exit non-zero when a sweep did not take everything.
 func (s sweep) leftover() error {
+	_, sparedRooms := s.spared()
 	switch rooms := len(s.reasonsLeft()); {
 	case s.State == "cancelled":
 		return errors.New("the sweep was cancelled before it finished")
@@ -30,10 +38,42 @@ func (s sweep) leftover() error {
 		return errors.New(printable("the sweep did not finish: " + cmp.Or(s.Error, s.State)))
 	case s.Failed > 0:
 		return fmt.Errorf("%s could not be redacted", count(s.Failed, "event"))
+	case s.BansRefused > 0:
+		return fmt.Errorf("%s could not be made", count(s.BansRefused, "ban"))
 	case rooms > 0:
 		return fmt.Errorf("something is left in %s", count(rooms, "room"))
+	case sparedRooms > 0:
+		return fmt.Errorf("a moderator's events are left in %s: see --include-moderators", count(sparedRooms, "room"))
+	case len(s.unseen()) > 0:
+		return errors.New("not every room may have been searched")
 	}
 	return nil
+}
+
+// spared counts what a sweep of all rooms left because a sender whom it was to take is a moderator there.
+func (s sweep) spared() (events, rooms int) {
+	if s.Scope != scopeGlobal || s.By == byAddress || s.IncludeModerators {
+		return 0, 0
+	}
+	for _, room := range s.Rooms {
+		if n := room.SkippedBecause[causeModerator]; n > 0 {
+			events, rooms = events+n, rooms+1
+		}
+	}
+	return events, rooms
+}
+
+// unseen says why rooms may be missing from the sweep.
+func (s sweep) unseen() []string {
+	if len(s.Unseen) == 0 && s.UnsearchedRooms > 0 {
+		return []string{fmt.Sprintf("The preview had no time for %s.", count(s.UnsearchedRooms, "room"))}
+	}
+	return s.Unseen
+}
+
+// sawEverything is false if the sweep, or any of its rooms, says that something could not be looked at.
+func (s sweep) sawEverything() bool {
+	return len(s.unseen()) == 0 && !slices.ContainsFunc(s.Rooms, func(room sweepRoom) bool { return len(room.Unseen) > 0 })
 }
 
 // reasonsLeft has one reason for each room where something is left.
@@ -49,18 +89,27 @@ func (s sweep) reasonsLeft() (reasons []string) {
 // problem says in one line why the sweep is retrying, has failed or has left something. It is empty if all is well.
 func (s sweep) problem() string {
 	reasons := s.reasonsLeft()
+	_, sparedRooms := s.spared()
 	switch {
-	case s.Error != "" || len(reasons) == 0:
+	case s.Error != "":
 		return s.Error
+	case len(reasons) == 0 && sparedRooms > 0:
+		return "Spared as a moderator in " + count(sparedRooms, "room") + ": see --include-moderators"
+	case len(reasons) == 0:
+		return strings.Join(s.unseen(), " ")
 	case len(reasons) == 1:
 		return reasons[0]
 	}
 	return fmt.Sprintf("%s (and %s)", reasons[0], count(len(reasons)-1, "more room"))
 }
 
+func (s sweep) foundNothing() bool {
+	return !s.hasWork() && s.Skipped+s.Uncertain == 0
+}
+
 // printLeftovers says what stays and why, and what could not be looked at.
-func (s sweep) printLeftovers(w io.Writer, again invocation) {
-	if s.Matched+s.Skipped+s.Uncertain == 0 && s.State != stateRunning {
+func (s sweep) printLeftovers(w io.Writer, again hints) {
+	if s.foundNothing() && s.State != stateRunning {
 		say(w, "Nothing was found in the rooms where you may redact. If the spam is still there, check the IDs.")
 	}
 	if s.Skipped > 0 {
@@ -77,13 +126,38 @@ func (s sweep) printLeftovers(w io.Writer, again invocation) {
 		} else if room.Reason != "" {
 			say(w, "Left in %s: %s", room.RoomID, room.Reason)
 		}
-		room.printUncertain(w, again)
+		if room.ReasonCode == codeEarlierStays && s.UserID != "" {
+			say(w, "    %s", again.redact(s.UserID, room.RoomID))
+		}
+		room.printUncertain(w, again.invocation)
 		for _, unseen := range room.Unseen {
 			say(w, "Not seen in %s: %s", room.RoomID, unseen)
 		}
 	}
+	for _, unseen := range s.unseen() {
+		say(w, "Not seen: %s", unseen)
+	}
+	s.printSpared(w, again)
 	if s.Error != "" {
 		say(w, "Error: %s", s.Error)
+	}
+}
+
+func (s sweep) printSpared(w io.Writer, again hints) {
+	events, rooms := s.spared()
+	if rooms == 0 {
+		return
+	}
+	say(w, "Spared as a moderator: %s in %s. Whoever opens a room or a direct chat moderates it.", count(events, "event"), count(rooms, "room"))
+	const how = "  A sweep of one user in one room takes them there. An operator, or the sender, can take them all"
+	switch command, known := again.includingModerators(s); {
+	case known:
+		say(w, "%s with --include-moderators:", how)
+		say(w, "    %s", command)
+	case len(s.UserGlobs) > 0 || again.asked != nil && len(again.asked.UserGlobs) > 0:
+		say(w, "%s with --include-moderators, which needs user IDs in place of a pattern.", how)
+	default:
+		say(w, "%s by repeating the sweep with --include-moderators.", how)
 	}
 }
 

@@ -146,3 +146,58 @@ func TestTheListSaysWhyOnlyWhenASweepHasAProblem(t *testing.T) {
 	assert.Regexp(t, "some left .* Some events cannot be dated$", lines[2])
 	assert.Regexp(t, `No power \(and 1 more room\)$`, lines[3])
 }
+
+func TestWhatTheWholeSweepCouldNotSeeIsLeftOver(t *testing.T) {
+	const behind = `{"id":"7","state":"done","by":"sender","scope":"global","rooms":[],"unseen":["Pushes are behind."]}`
+	terminal, out := screen("")
+	require.ErrorContains(t, scripted(t, answer(200, behind)).FollowSweep(t.Context(), terminal, "7"), "not every room")
+	assert.Contains(t, out.String(), "Not seen: Pushes are behind.")
+	require.NoError(t, scripted(t, answer(200, `{"sweeps":[`+behind+`]}`)).ListSweeps(t.Context(), terminal, SweepsOptions{}))
+	assert.Regexp(t, "some left .* Pushes are behind.\n$", out.String())
+}
+
+func TestAReportCountsBansAndSaysHowToTakeEarlierStays(t *testing.T) {
+	terminal, out := screen("")
+	require.ErrorContains(t, scripted(t, answer(200, `{"id":"7","state":"done","by":"sender","user_id":"`+spammer+`","ban":true,
+		"banned":1,"bans_refused":2,"invites_withdrawn":5,"skipped":5,"rooms":[{"room_id":"`+lobby+`","reason_code":"earlier_stays",
+		"reason":"Earlier stays hold 4 events","skipped_because":{"earlier_stay":4,"unreadable":1}}]}`)).FollowSweep(t.Context(), terminal, "7"), "2 bans could not")
+	assert.Contains(t, out.String(), "1 ban made, 2 refused, 5 invites withdrawn.")
+	assert.Contains(t, out.String(), "4 from before the sender last joined, 1 whose text could not be read")
+	assert.Equal(t, []string{spammer, lobby}, shellWords(t, out.String())[:2])
+}
+
+func sparedJSON(keys string) string {
+	return `{"id":"7","state":"done","by":"sender","scope":"global",` + keys + `,"skipped":5,
+		"rooms":[{"room_id":"!a","skipped_because":{"moderator":2}},{"room_id":"!b","skipped_because":{"moderator":3}}]}`
+}
+
+func TestTheCommandForASparedModeratorKeepsEveryLimitAndBansNoOne(t *testing.T) {
+	file := saved(t, ann)
+	client := scripted(t, answer(200, sparedJSON(`"user_id_count":2`)))
+	client.invocation = nil
+	terminal, out := screen("")
+	require.ErrorContains(t, client.Redact(t.Context(), terminal, RedactOptions{
+		Targets: []string{bob}, FromFile: []string{file}, Except: []string{spammer}, Everywhere: true, Yes: true, Ban: true,
+		Since: "2020-01-01T00:00:00.123Z", Type: []string{"m.sticker"}, Contains: "it's $5", Reason: "spam",
+	}), "--include-moderators")
+	assert.Contains(t, out.String(), "5 events in 2 rooms")
+	assert.Equal(t, []string{
+		bob, "--from-file=" + file, "--everywhere", "--include-moderators", "--except=" + spammer, "--since=" + exactTime(1577836800123),
+		"--type=m.sticker", "--contains=it's $5", "--reason=spam",
+	}, shellWords(t, out.String()))
+}
+
+func TestAStoredSweepGivesThatCommandOnlyIfItRepeatsAllItsLimits(t *testing.T) {
+	const one = `"user_id":"` + spammer + `"`
+	for keys, withCommand := range map[string]bool{
+		one: true, one + `,"by_text":true`: false, `"user_id_count":2`: false, `"user_globs":["@*:a"]`: false,
+	} {
+		terminal, out := screen("")
+		require.Error(t, scripted(t, answer(200, sparedJSON(keys))).FollowSweep(t.Context(), terminal, "7"))
+		assert.Contains(t, out.String(), "--include-moderators", keys)
+		assert.Equal(t, withCommand, strings.Contains(out.String(), "redactd redact '"+spammer+"' --everywhere --include-moderators"), keys)
+	}
+	terminal, out := screen("")
+	require.NoError(t, scripted(t, answer(200, sparedJSON(one+`,"include_moderators":true`))).FollowSweep(t.Context(), terminal, "7"))
+	assert.NotContains(t, out.String(), "--include-moderators")
+}

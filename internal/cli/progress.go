@@ -43,12 +43,18 @@ func (c *Client) follow(ctx context.Context, t Terminal, s sweep) (sweep, error)
 
 // progressLine estimates the time left from what was handled in elapsed, beyond the first before events.
 func progressLine(c counts, before int, elapsed time.Duration) string {
+	if c.Matched <= 0 && c.Banned > 0 {
+		return count(c.Banned, "ban") + " made..."
+	}
 	if c.Matched <= 0 {
 		return "Looking for events..."
 	}
 	handled := min(max(c.Redacted+c.Failed, 0), c.Matched)
 	filled := barCells * handled / c.Matched
 	line := fmt.Sprintf("[%s%s] %d/%d", strings.Repeat("#", filled), strings.Repeat("-", barCells-filled), handled, c.Matched)
+	if c.Banned > 0 {
+		line += ", " + count(c.Banned, "ban")
+	}
 	if c.Failed > 0 {
 		line += fmt.Sprintf(", %d failed", c.Failed)
 	}

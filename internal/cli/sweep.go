@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,25 +12,7 @@ import (
 const (
 	stateRunning = "running"
 	stateDone    = "done"
-	scopeGlobal  = "global"
-
-	byEvent           = "event"
-	bySender          = "sender"
-	byAddress         = "address"
-	bySenderOrAddress = "sender_or_address"
-	byTime            = "time"
 )
-
-// selector says which events a sweep takes. Requests and replies share it.
-type selector struct {
-	By      string `json:"by"`
-	Scope   string `json:"scope,omitempty"`
-	RoomID  string `json:"room_id,omitempty"`
-	EventID string `json:"event_id,omitempty"`
-	UserID  string `json:"user_id,omitempty"`
-	Since   int64  `json:"since,omitempty"`
-	Until   int64  `json:"until,omitempty"`
-}
 
 type counts struct {
 	Matched     int `json:"matched"`
@@ -41,6 +22,24 @@ type counts struct {
 	Failed      int `json:"failed"`
 	Quarantined int `json:"quarantined"`
 	Uncertain   int `json:"uncertain"`
+
+	Banned           int `json:"banned"`
+	BansRefused      int `json:"bans_refused"`
+	InvitesWithdrawn int `json:"invites_withdrawn"`
+}
+
+// hasWork reports whether the sweep changes anything or, as a dry run, would.
+func (c counts) hasWork() bool {
+	return c.Matched+c.Banned+c.InvitesWithdrawn > 0
+}
+
+// sender is someone whom a dry run selected.
+type sender struct {
+	UserID         string   `json:"user_id"`
+	Matched        int      `json:"matched"`
+	JoinedAt       int64    `json:"joined_at"`
+	Newcomer       bool     `json:"newcomer"`
+	SampleEventIDs []string `json:"sample_event_ids"`
 }
 
 type sweepRoom struct {
@@ -67,10 +66,10 @@ type sweep struct {
 	CreatedAt int64       `json:"created_at"`
 	Error     string      `json:"error"`
 	Rooms     []sweepRoom `json:"rooms"`
-	Senders   []struct {
-		UserID  string `json:"user_id"`
-		Matched int    `json:"matched"`
-	} `json:"senders"`
+	Senders   []sender    `json:"senders"`
+	// Unseen is about the sweep as a whole: rooms may be missing from it.
+	Unseen          []string `json:"unseen"`
+	UnsearchedRooms int      `json:"unsearched_rooms"`
 
 	// raw is what --json prints, so that keys from a newer redactd are not lost.
 	raw json.RawMessage
@@ -88,47 +87,6 @@ func (s *sweep) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// endsWhenAccepted reports whether the sweep picks people by time or address, and so takes nothing later than its Until.
-func (s selector) endsWhenAccepted() bool {
-	return s.By == byTime || s.By == byAddress || s.By == bySenderOrAddress
-}
-
-// String describes the selector in words, for a person who is about to agree to it.
-func (s selector) String() string {
-	who := cmp.Or(s.UserID, "the sender of "+s.EventID)
-	var words string
-	switch s.By {
-	case byEvent:
-		words = "event " + s.EventID
-	case bySender:
-		words = "events by " + who
-	case byAddress:
-		words = "events from the address of " + who
-	case bySenderOrAddress:
-		words = "events by, or from the address of, " + who
-	case byTime:
-		words = "everyone's events"
-	case "relation":
-		words = "events related to " + s.EventID
-	case "stay":
-		words = "the stay of " + who
-	default:
-		words = s.By
-	}
-	if s.Scope == scopeGlobal {
-		words += " everywhere"
-	} else {
-		words += " in " + s.RoomID
-	}
-	if s.Since != 0 {
-		words += " since " + formatTime(s.Since)
-	}
-	if s.Until != 0 {
-		words += " until " + formatTime(s.Until)
-	}
-	return words
-}
-
 func (s sweep) status() string {
 	if s.Watching {
 		return s.State + ", watching"
@@ -136,29 +94,7 @@ func (s sweep) status() string {
 	return s.State
 }
 
-func (s sweep) printPreview(w io.Writer, again invocation) {
-	say(w, "Preview: %s", s.selector)
-	if len(s.Rooms) > 0 {
-		s.printRooms(w, []any{"ROOM", "TO REDACT", "SOFT-FAILED", "SKIPPED"}, func(room sweepRoom) []any {
-			return []any{room.RoomID, room.Matched, room.SoftFailed, room.Skipped}
-		})
-	}
-	if len(s.Senders) > 0 {
-		rows := [][]any{{"SENDER", "TO REDACT"}}
-		for _, sender := range s.Senders {
-			rows = append(rows, []any{sender.UserID, sender.Matched})
-		}
-		say(w, "")
-		table(w, rows)
-	}
-	say(w, "")
-	s.printLeftovers(w, again)
-	if s.endsWhenAccepted() && s.Until != 0 {
-		say(w, "Anything sent after %s stays.", formatTime(s.Until))
-	}
-}
-
-func (s sweep) printResult(w io.Writer, again invocation) {
+func (s sweep) printResult(w io.Writer, again hints) {
 	say(w, "Sweep %s (%s): %s", s.ID, s.status(), s.selector)
 	say(w, "Asked by %s at %s", s.Requester, formatTime(s.CreatedAt))
 	if s.Reason != "" {
@@ -181,29 +117,62 @@ func (s sweep) printResult(w io.Writer, again invocation) {
 		summary = append(summary, count(s.Quarantined, "file")+" quarantined")
 	}
 	say(w, "%s.", strings.Join(summary, ", "))
+	if s.Ban {
+		say(w, "%s.", s.describeBans("made", "withdrawn", "refused"))
+	}
 	s.printLeftovers(w, again)
 }
 
-// printRooms prints a table with a row for each room. A last column counts uncertain events, if there are any.
+// describeBans counts bans rather than people, as a sweep of all rooms bans someone once in each.
+func (c counts) describeBans(made, withdrawn, refused string) string {
+	parts := []string{count(c.Banned, "ban") + " " + made}
+	if c.BansRefused > 0 {
+		parts = append(parts, fmt.Sprintf("%d %s", c.BansRefused, refused))
+	}
+	if c.InvitesWithdrawn > 0 {
+		parts = append(parts, count(c.InvitesWithdrawn, "invite")+" "+withdrawn)
+	}
+	return strings.Join(parts, ", ")
+}
+
+// rareColumns are in a table of rooms only if the sweep has something to put there.
+var rareColumns = []struct {
+	title string
+	value func(counts) int
+}{
+	{"UNCERTAIN", func(c counts) int { return c.Uncertain }},
+	{"BANS", func(c counts) int { return c.Banned }},
+	{"BANS REFUSED", func(c counts) int { return c.BansRefused }},
+	{"INVITES", func(c counts) int { return c.InvitesWithdrawn }},
+}
+
+// printRooms prints a table with a row for each room.
 func (s sweep) printRooms(w io.Writer, header []any, cells func(sweepRoom) []any) {
 	rows := [][]any{header}
 	for _, room := range s.Rooms {
 		rows = append(rows, cells(room))
 	}
-	if s.Uncertain > 0 {
-		rows[0] = append(rows[0], "UNCERTAIN")
+	for _, column := range rareColumns {
+		if column.value(s.counts) == 0 {
+			continue
+		}
+		rows[0] = append(rows[0], column.title)
 		for i, room := range s.Rooms {
-			rows[i+1] = append(rows[i+1], room.Uncertain)
+			rows[i+1] = append(rows[i+1], column.value(room.counts))
 		}
 	}
 	say(w, "")
 	table(w, rows)
 }
 
-func (c *Client) printSweep(t Terminal, s sweep) error {
+func (s sweep) print(t Terminal, again hints) error {
 	if t.JSON {
 		return sayJSON(t.Out, s.raw)
 	}
-	s.printResult(t.Out, c.invocation)
+	s.printResult(t.Out, again)
 	return nil
+}
+
+func (c *Client) printSweep(t Terminal, s sweep) error {
+	return s.print(t, hints{invocation: c.invocation})
 }

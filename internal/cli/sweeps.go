@@ -49,7 +49,11 @@ func (c *Client) ListSweeps(ctx context.Context, t Terminal, o SweepsOptions) er
 		if s.State == stateDone && s.leftover() != nil {
 			status += ", some left"
 		}
-		rows = append(rows, []any{s.ID, formatTime(s.CreatedAt), status, fmt.Sprintf("%d/%d", s.Redacted, s.Matched), s.Requester, s.selector, s.problem()})
+		what := s.selector.String()
+		if s.Ban {
+			what += "; " + s.describeBans("made", "withdrawn", "refused")
+		}
+		rows = append(rows, []any{s.ID, formatTime(s.CreatedAt), status, fmt.Sprintf("%d/%d", s.Redacted, s.Matched), s.Requester, what, s.problem()})
 	}
 	table(t.Out, rows)
 	if more {

@@ -80,3 +80,11 @@ func parseAgo(text string) (time.Duration, bool) {
 func formatTime(ms int64) string {
 	return time.UnixMilli(ms).Format(timeLayout)
 }
+
+// exactTime writes a time as --since and --until read it, or nothing for an open end.
+func exactTime(ms int64) string {
+	if ms == 0 {
+		return ""
+	}
+	return time.UnixMilli(ms).Format(time.RFC3339Nano)
+}

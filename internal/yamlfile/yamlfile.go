@@ -25,7 +25,7 @@ func Read(path string) (*yaml.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	text, err := decode(data)
+	text, err := Decode(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -82,8 +82,9 @@ func Quote(text string) string {
 	return strconv.Quote(text)
 }
 
-// decode honours a byte-order mark. Without one, zero bytes give UTF-16 away, as the YAML spec says.
-func decode(data []byte) (string, error) {
+// Decode returns a text file's content as UTF-8, with \n ending each line. It honours a byte-order mark.
+// Without one, zero bytes give UTF-16 away, as the YAML spec says.
+func Decode(data []byte) (string, error) {
 	fallback := encoding.Nop
 	switch bytes.IndexByte(data, 0) {
 	case 0:
@@ -95,13 +96,21 @@ func decode(data []byte) (string, error) {
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text)), err
 }
 
+// CheckEncoding fails for a decoded line that was in an encoding that Decode does not read.
+func CheckEncoding(line string) error {
+	if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
+		return errors.New("this is neither UTF-8 nor UTF-16: save the file as UTF-8")
+	}
+	return nil
+}
+
 var noBreakAfterKey = regexp.MustCompile(`^[ -]*\w+:\x{a0}`)
 
 func characterProblem(line string) string {
 	indent := line[:len(line)-len(strings.TrimLeft(line, " \t\u00a0"))]
-	switch {
-	case !utf8.ValidString(line) || strings.ContainsRune(line, 0):
-		return "this is neither UTF-8 nor UTF-16: save the file as UTF-8"
+	switch err := CheckEncoding(line); {
+	case err != nil:
+		return err.Error()
 	case strings.Contains(indent, "\u00a0"):
 		return "indented with a no-break space, as text copied from a web page can be: use ordinary spaces"
 	case noBreakAfterKey.MatchString(line):

@@ -1,0 +1,148 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+)
+
+func (c *Client) dryRun(ctx context.Context, request sweepRequest) (s sweep, err error) {
+	request.DryRun = true
+	err = c.call(ctx, http.MethodPost, []any{"sweeps"}, nil, request, &s)
+	return s, err
+}
+
+// preview shows a dry run and asks. If the answer is yes, it returns the request that takes what was shown.
+func (r redaction) preview(ctx context.Context) (confirmed sweepRequest, proceed bool, err error) {
+	shown, err := r.client.dryRun(ctx, r.asked)
+	if err != nil {
+		return confirmed, false, err
+	}
+	confirmed, t := r.asked.heldTo(shown), r.terminal
+	// A dry run can run out of time in a long history, where the real sweep would not. But no one is banned unseen.
+	mayFindMore := !shown.sawEverything() && !(confirmed.Ban && confirmed.picksSenders())
+	if r.options.DryRun || !shown.hasWork() && !mayFindMore {
+		if t.JSON {
+			r.noteUnmatched(ctx, t.Err, shown)
+			return confirmed, false, errors.Join(sayJSON(t.Out, shown.raw), r.verdict(shown))
+		}
+		r.printPreview(ctx, t.Out, shown, confirmed)
+		say(t.Out, "%s to redact. Nothing was changed.", count(shown.Matched, "event"))
+		return confirmed, false, r.verdict(shown)
+	}
+	if len(confirmed.UserIDs) > maxUsers {
+		return confirmed, false, fmt.Errorf("the preview has %d senders, and one sweep can be held to at most %d: narrow it, or check it with --dry-run and pass --yes",
+			len(confirmed.UserIDs), maxUsers)
+	}
+	r.printPreview(ctx, t.Err, shown, confirmed)
+	err = confirm(ctx, t, question(shown, confirmed))
+	return confirmed, err == nil, err
+}
+
+// picksSenders reports whether the senders are only known once a sweep has looked.
+func (s selector) picksSenders() bool {
+	return len(s.UserGlobs) > 0 || s.By == byTime
+}
+
+// heldTo returns the request that takes no one by surprise after this preview of it: whoever turns up while
+// the question is open was not shown.
+func (r sweepRequest) heldTo(shown sweep) sweepRequest {
+	switch {
+	case len(shown.Senders) > 0 && (len(r.UserGlobs) > 0 || r.Ban && r.By == byTime):
+		users := slices.Clone(r.UserIDs)
+		for _, sender := range shown.Senders {
+			users = append(users, sender.UserID)
+		}
+		// Until stays as it was asked for, so that the bans also take what these senders go on to write.
+		r.By, r.UserIDs, r.UserGlobs, r.Newcomers = bySender, distinct(users), nil, false
+	case r.endsWhenAccepted():
+		r.Until, r.PreviewedAt = cmp.Or(shown.Until, r.Until), shown.CreatedAt
+	}
+	return r
+}
+
+func question(shown sweep, request sweepRequest) string {
+	words := "Redact " + count(shown.Matched, "event")
+	switch {
+	case shown.Banned > 0:
+		words = fmt.Sprintf("Make %s and redact %s", count(shown.Banned, "ban"), count(shown.Matched, "event"))
+	case !shown.hasWork() && request.Ban:
+		words = "Nothing was found, but not everything was seen. Ban them, and redact whatever turns up"
+	case !shown.hasWork():
+		words = "Nothing was found, but not everything was seen. Redact whatever turns up"
+	}
+	if request.QuarantineMedia {
+		words += " and quarantine the media"
+	}
+	return words + "? This cannot be undone."
+}
+
+func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep, confirmed sweepRequest) {
+	s.Contains = r.asked.Contains
+	say(w, "Preview: %s", s.selector)
+	if len(s.Rooms) > 0 {
+		s.printRooms(w, []any{"ROOM", "TO REDACT", "SOFT-FAILED", "SKIPPED"}, func(room sweepRoom) []any {
+			return []any{room.RoomID, room.Matched, room.SoftFailed, room.Skipped}
+		})
+	}
+	if len(s.Senders) > 0 {
+		say(w, "")
+		printSenders(w, s.Senders, r.client.samples(ctx, r.asked.RoomID, s.Senders))
+	}
+	say(w, "")
+	r.noteUnmatched(ctx, w, s)
+	s.printLeftovers(w, r.hints())
+	if s.Ban {
+		say(w, "%s.", s.describeBans("to make", "to withdraw", "that would be refused"))
+	}
+	switch {
+	case r.asked.picksSenders() && !confirmed.picksSenders() && !r.options.DryRun:
+		say(w, "Only the senders above are taken. Anyone who turns up after this preview stays.")
+	case confirmed.endsWhenAccepted() && s.Until != 0:
+		say(w, "Anything sent after %s stays.", formatTime(s.Until))
+	}
+}
+
+// printSenders leaves out a column that would be empty.
+func printSenders(w io.Writer, senders []sender, samples map[string][]string) {
+	withJoins := slices.ContainsFunc(senders, func(s sender) bool { return s.JoinedAt != 0 })
+	header := []any{"SENDER", "TO REDACT"}
+	if withJoins {
+		header = append(header, "JOINED")
+	}
+	blanks := slices.Repeat([]any{""}, len(header))
+	if len(samples) > 0 {
+		header = append(header, "SAMPLES")
+	}
+	rows := [][]any{header}
+	for _, sender := range senders {
+		row := []any{sender.UserID, sender.Matched}
+		if withJoins {
+			row = append(row, sender.joined())
+		}
+		texts := distinct(samples[sender.UserID])
+		if len(texts) == 0 {
+			texts = []string{""}
+		}
+		for _, text := range texts {
+			rows, row = append(rows, append(slices.Clone(row), text)), blanks
+		}
+	}
+	table(w, rows)
+}
+
+func (s sender) joined() string {
+	words := []string{"-"}
+	if s.JoinedAt != 0 {
+		words[0] = formatTime(s.JoinedAt)
+	}
+	if s.Newcomer {
+		words = append(words, "(new)")
+	}
+	return strings.Join(words, " ")
+}
