@@ -80,10 +80,12 @@ func TestRedactCommandTakesListsPatternsTextsAndReactions(t *testing.T) {
 	notes := takes(listed, room, "--from-file", file, "--yes").err
 	require.Contains(t, notes, typo+" matches no one")
 	require.Equal(t, 1, strings.Count(notes, "matches no one"), notes)
+	require.Contains(t, notes, s.moderator.ID.String()+" is a moderator")
 	s.requireUntouched(good)
 
 	require.Contains(t, s.typed(s.moderator, 0, "", "redact", room, typo).out, typo+" matches no one")
 	require.Contains(t, s.typed(s.moderator, 0, "", "redact", room, typo, "--ban", "-n").out, "would be banned all the same")
+	require.NotContains(t, s.typed(s.moderator, 0, "", "redact", room, troll.ID.String(), s.spammer.ID.String(), "--type", "m.sticker").out, "matches no one")
 	require.Contains(t, s.typed(s.moderator, 80, "", "redact", room, typo, "--contains", "").err, "--contains: it is empty")
 	s.typed(s.moderator, 80, "", "redact")
 

@@ -39,6 +39,12 @@ func (r redaction) preview(ctx context.Context) (confirmed sweepRequest, proceed
 		return confirmed, false, fmt.Errorf("the preview has %d senders, and one sweep can be held to at most %d: narrow it, or check it with --dry-run and pass --yes",
 			len(confirmed.UserIDs), maxUsers)
 	}
+	if confirmed.Ban && confirmed.Scope == scopeGlobal && r.asked.picksSenders() {
+		// A name is banned in more rooms than a pattern is, so it is the names that have to be previewed.
+		if shown, err = r.client.dryRun(ctx, confirmed); err != nil {
+			return confirmed, false, err
+		}
+	}
 	r.printPreview(ctx, t.Err, shown, confirmed)
 	err = confirm(ctx, t, question(shown, confirmed))
 	return confirmed, err == nil, err
@@ -52,15 +58,17 @@ func (s selector) picksSenders() bool {
 // heldTo returns the request that takes no one by surprise after this preview of it: whoever turns up while
 // the question is open was not shown.
 func (r sweepRequest) heldTo(shown sweep) sweepRequest {
+	// redactd also gives an end to a pattern that matches everyone.
+	ends := r.endsWhenAccepted() || len(r.UserGlobs) > 0 && shown.Until != r.Until
 	switch {
-	case len(shown.Senders) > 0 && (len(r.UserGlobs) > 0 || r.Ban && r.By == byTime):
+	case len(shown.Senders) > 0 && r.picksSenders() && (r.Ban || !ends):
 		users := slices.Clone(r.UserIDs)
 		for _, sender := range shown.Senders {
 			users = append(users, sender.UserID)
 		}
 		// Until stays as it was asked for, so that the bans also take what these senders go on to write.
 		r.By, r.UserIDs, r.UserGlobs, r.Newcomers = bySender, distinct(users), nil, false
-	case r.endsWhenAccepted():
+	case ends:
 		r.Until, r.PreviewedAt = cmp.Or(shown.Until, r.Until), shown.CreatedAt
 	}
 	return r
@@ -103,7 +111,7 @@ func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep, confi
 	switch {
 	case r.asked.picksSenders() && !confirmed.picksSenders() && !r.options.DryRun:
 		say(w, "Only the senders above are taken. Anyone who turns up after this preview stays.")
-	case confirmed.endsWhenAccepted() && s.Until != 0:
+	case (confirmed.endsWhenAccepted() || confirmed.PreviewedAt != 0) && s.Until != 0:
 		say(w, "Anything sent after %s stays.", formatTime(s.Until))
 	}
 }

@@ -44,11 +44,23 @@ func TestWhatIsConfirmedIsWhatIsSent(t *testing.T) {
 		named + `,"ban":true,"until":1577923200000`: {Targets: room, Newcomers: true, Ban: true, Until: until},
 		named + `,"ban":true,"contains":"coins"`:    {Targets: room, Contains: "coins", Ban: true},
 		named + `,"ban":true,"types":["m.sticker"]`: {Targets: pattern, Type: []string{"m.sticker"}, Ban: true},
-		named: {Targets: pattern},
+		named + `,"until":1800000000123`:            {Targets: pattern, Until: when(exactTime(1800000000123))},
+		`"by":"sender","user_globs":["@*"],"until":1800000000123,"previewed_at":1800000000456,` + common: {Targets: []string{lobby, "@*"}},
 	} {
 		options.Since = since
 		assert.JSONEq(t, "{"+want+"}", confirmed(t, options, raidPreview).Raw)
 	}
+}
+
+func TestAPatternThatBansEverywhereIsPreviewedAsTheNamesThatAreSent(t *testing.T) {
+	client := scripted(t, answer(200, raidPreview), func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		assert.JSONEq(t, `{"by":"sender","scope":"global","user_ids":["`+ann+`","`+bob+`"],"ban":true,"dry_run":true}`, string(body))
+		answer(200, `{"state":"done","banned":7,"matched":3}`)(w, r)
+	})
+	terminal, out := screen("n\n")
+	require.Error(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{"@*:spam.example*"}, Ban: true}))
+	assert.Contains(t, out.String(), "Make 7 bans and redact 3 events?")
 }
 
 func TestNoOneIsBannedWhomThePreviewDidNotShow(t *testing.T) {

@@ -6,15 +6,18 @@ import (
 	"slices"
 
 	"go.mau.fi/util/glob"
+	"maunium.net/go/mautrix/id"
 )
 
 // noteUnmatched says which of the names and patterns match no one, given the request's dry run.
 func (r redaction) noteUnmatched(ctx context.Context, w io.Writer, shown sweep) {
-	if r.asked.UserID != "" && !r.asked.Ban {
+	// Only for a list or a ban, and with no filter of events, does a dry run list those who have nothing to redact.
+	listsAll := (r.asked.UserID == "" || r.asked.Ban) && len(r.asked.Types) == 0 && r.asked.Contains == ""
+	if listsAll {
+		r.printUnmatched(ctx, w, shown)
+	} else if names, patterns := r.asked.unmatchedIn(shown); len(names)+len(patterns) > 0 {
 		r.noteUnmatchedAfter(ctx, w, shown)
-		return
 	}
-	r.printUnmatched(w, shown)
 }
 
 // noteUnmatchedAfter does the same given a sweep that does not list everyone whom it looked for. It asks in a dry run of its own.
@@ -31,7 +34,7 @@ func (r redaction) noteUnmatchedAfter(ctx context.Context, w io.Writer, s sweep)
 		say(w, "The names could not be checked: %s", err)
 		return
 	}
-	r.printUnmatched(w, known)
+	r.printUnmatched(ctx, w, known)
 }
 
 // names are the users whom the arguments name one by one.
@@ -42,28 +45,63 @@ func (s selector) names() []string {
 	return s.UserIDs
 }
 
-func (r redaction) printUnmatched(w io.Writer, known sweep) {
-	where := "in this room"
-	if r.asked.Scope == scopeGlobal {
+// unmatchedIn returns the names and patterns that a dry run knows no one by. One that bans lists even a stranger.
+func (s selector) unmatchedIn(known sweep) (names, patterns []string) {
+	accounted := map[string]bool{}
+	for _, sender := range known.Senders {
+		accounted[sender.UserID] = !known.Ban || known.Scope == scopeGlobal || sender.Matched > 0 || sender.JoinedAt != 0
+	}
+	for _, name := range s.ExceptUserIDs {
+		accounted[name] = true
+	}
+	names = slices.DeleteFunc(slices.Clone(s.names()), func(name string) bool { return accounted[name] })
+	patterns = slices.DeleteFunc(slices.Clone(s.UserGlobs), func(pattern string) bool {
+		matches := glob.Compile(pattern)
+		return slices.ContainsFunc(known.Senders, func(sender sender) bool { return matches.Match(sender.UserID) })
+	})
+	return names, patterns
+}
+
+func (r redaction) printUnmatched(ctx context.Context, w io.Writer, known sweep) {
+	names, patterns := r.asked.unmatchedIn(known)
+	where, global := "in this room", r.asked.Scope == scopeGlobal
+	if global {
 		where = "in the rooms that were searched"
 	}
-	listed := map[string]sender{}
-	for _, s := range known.Senders {
-		listed[s.UserID] = s
+	// A dry run leaves out moderators as it does strangers, so the room's members have to tell the two apart.
+	var joined map[id.UserID]bool
+	if len(names) > 0 && !global {
+		joined = r.client.joined(ctx, r.asked.RoomID)
 	}
-	for _, name := range r.asked.names() {
-		switch s, found := listed[name]; {
-		case slices.Contains(r.asked.ExceptUserIDs, name):
-		case !found:
-			say(w, "%s matches no one %s: check the ID.", name, where)
-		case known.Ban && s.Matched == 0 && s.JoinedAt == 0:
+	_, sparedRooms := known.spared()
+	for _, name := range names {
+		listed := slices.ContainsFunc(known.Senders, func(s sender) bool { return s.UserID == name })
+		switch isMember := joined[id.UserID(name)]; {
+		case r.asked.UserID != "" && (isMember || sparedRooms > 0), isMember && listed:
+		case isMember:
+			say(w, "%s is a moderator or an operator, and is spared. Named alone, they would not be.", name)
+		case listed:
 			say(w, "%s matches no one %s, and would be banned all the same: check the ID.", name, where)
+		case sparedRooms > 0:
+			say(w, "%s matches no one %s, unless as a moderator.", name, where)
+		default:
+			say(w, "%s matches no one %s: check the ID.", name, where)
 		}
 	}
-	for _, pattern := range r.asked.UserGlobs {
-		matches := glob.Compile(pattern)
-		if !slices.ContainsFunc(known.Senders, func(s sender) bool { return matches.Match(s.UserID) }) {
-			say(w, "%s matches no one with events to take %s.", pattern, where)
+	for _, pattern := range patterns {
+		say(w, "%s matches no one with events to take %s.", pattern, where)
+	}
+}
+
+// joined is empty if the user may not see the room's members, as an operator need not.
+func (c *Client) joined(ctx context.Context, room string) map[id.UserID]bool {
+	ctx, cancel := context.WithTimeout(ctx, sampleTime)
+	defer cancel()
+	members := map[id.UserID]bool{}
+	if reply, err := c.matrix.JoinedMembers(ctx, id.RoomID(room)); err == nil && reply != nil {
+		for user := range reply.Joined {
+			members[user] = true
 		}
 	}
+	return members
 }

@@ -131,8 +131,12 @@ var (
 // parseList reads user IDs as people save them. Words beside an ID are refused, not passed over: a display name or
 // a remark could name a bystander.
 func parseList(notes io.Writer, name, text string) (users []string, err error) {
+	lines := strings.Split(text, "\n")
+	if err := keepUserColumn(lines); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
 	var headings []int
-	for i, line := range strings.Split(text, "\n") {
+	for i, line := range lines {
 		line = bullet.ReplaceAllString(comment.ReplaceAllString(strings.TrimFunc(line, isInvisible), ""), "")
 		if err := yamlfile.CheckEncoding(line); err != nil {
 			return nil, fmt.Errorf("%s: %w", yamlfile.Place(name, i+1), err)
@@ -189,7 +193,7 @@ func parseUser(word string) (string, error) {
 	identifiers, err := identifiersIn(word)
 	switch {
 	case errors.Is(err, errNotATarget):
-		return "", fmt.Errorf("%.80q is not a user ID (@name:server) or a link to one: keep only those, and put # before a remark", word)
+		return "", fmt.Errorf("%.80q is not a user ID (@name:server) or a link to one: put # before a remark, or head the column of IDs with user_id", word)
 	case err != nil:
 		return "", fmt.Errorf("%.80q: %s", word, printable(err.Error()))
 	case identifiers[0][0] != '@':
