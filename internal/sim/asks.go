@@ -166,7 +166,7 @@ func (w *world) redactWithRelations(ctx context.Context, r *room, parent said) {
 	}
 	r.watched = append(r.watched, parent)
 	w.meanwhile(func() {
-		w.ask(ctx, ask, call{method: http.MethodPut, path: roomPath("v3", r.id, "redact", parent.id, ask.Reason), body: body})
+		w.ask(ctx, ask, call{method: http.MethodPut, path: roomPath("v3", r.id, "redact", parent.id, ask.Reason), body: body, reply: &ask.Single})
 	})
 }
 

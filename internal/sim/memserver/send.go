@@ -102,7 +102,7 @@ func (s *Server) send(draft Draft, call *record.Call) (string, error) {
 func (s *Server) link(r *room, e *event, tips []*event) {
 	e.prev, e.Depth = slices.Clone(tips), 1
 	for _, prev := range tips {
-		e.Depth = max(e.Depth, prev.Depth+1)
+		e.Depth, e.Follows = max(e.Depth, prev.Depth+1), append(e.Follows, prev.ID)
 	}
 	byRedactd := e.Call != nil && e.Type == record.Redaction
 	s.made[byRedactd]++

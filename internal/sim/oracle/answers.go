@@ -20,8 +20,18 @@ func (j *judge) checkAnswer(s *sweep) {
 		j.fault(FairAnswer, s.Reason, nil, "the request got %d, though %s", s.Status, forbidden)
 	case s.Kind == record.RedactUser:
 		j.checkBatch(s)
-	case s.Kind == record.RedactEvent && !j.goneBy(j.byID[s.Event], s.During.To):
-		j.fault(FairAnswer, s.Reason, j.byID[s.Event], "the request got 200, but it is not redacted")
+	case s.Kind == record.RedactEvent:
+		j.checkSingle(s)
+	}
+}
+
+// checkSingle wants the ID of the caller's own redaction of the event, or of a sweep's.
+func (j *judge) checkSingle(s *sweep) {
+	switch r := j.byID[s.Single.Redaction]; {
+	case r == nil || r.Redacts != s.Event || !by(r.Arrived, s.During.To):
+		j.fault(FairAnswer, s.Reason, j.byID[s.Event], "the request got 200, but %q is no redaction of it", s.Single.Redaction)
+	case r.Text("reason") != s.Reason && !j.bySweep(r) && !j.isAdopted(r):
+		j.fault(FairAnswer, s.Reason, j.byID[s.Event], "the request got %s, which neither it nor a sweep made", r.ID)
 	}
 }
 

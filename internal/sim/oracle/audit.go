@@ -1,6 +1,8 @@
 package oracle
 
 import (
+	"slices"
+
 	"redactd/internal/sim/record"
 )
 
@@ -34,6 +36,13 @@ func (j *judge) checkAudit() {
 // mayBeAdopted reports whether another sweep can have repeated the transaction, and so been given the redaction as its own.
 func (j *judge) mayBeAdopted(r *event) bool {
 	return r.Call == nil || r.Call.ReplyLost || j.troubled(record.Span{From: r.Arrived, To: j.calmAfter(r.Arrived).At})
+}
+
+// isAdopted reports whether a sweep took a redaction for the outcome of an attempt of its own.
+func (j *judge) isAdopted(r *event) bool {
+	return j.mayBeAdopted(r) && slices.ContainsFunc(j.Audit, func(entry record.AuditEntry) bool {
+		return entry.Redaction == r.ID && entry.Reason != r.Text("reason")
+	})
 }
 
 // knowsOf reports whether redactd has been told that a redaction of its own was made.

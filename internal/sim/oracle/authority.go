@@ -91,6 +91,8 @@ func (j *judge) sweepable(s *sweep, e *event) bool {
 		return e.Text("reason") != "" && j.rooms[e.Room].version >= 11 && e.Sender != s.Requester
 	case e.StateKey == nil:
 		return true
+	case e.Type == record.Member && e.Text("membership") == "invite":
+		return e.Text("reason") != ""
 	case e.Type == record.Member:
 		return e.IsMemberEventOf(e.Sender) && e.Text("displayname")+e.Text("avatar_url")+e.Text("reason") != ""
 	}

@@ -29,6 +29,9 @@ func (j *judge) checkCounts(s *sweep) {
 		}
 		j.checkSurveyed(s, report, inRoom)
 	}
+	if len(report.Unseen) > 0 && !s.Global {
+		j.fault(TrueCounts, s.Reason, nil, "a sweep of one room says that it may have missed others: %q", report.Unseen)
+	}
 	if sum != report.Counts {
 		j.fault(TrueCounts, s.Reason, nil, "the rooms add up to %+v, but the sweep says %+v", sum, report.Counts)
 	}
@@ -54,7 +57,7 @@ func (j *judge) checkRedacted(s *sweep, report record.Report, inRoom record.Room
 	if inRoom.Redacted != redacted || inRoom.SoftFailed != softFailed {
 		j.fault(TrueCounts, s.Reason, nil, "in %s it redacted %d, %d of them soft-failed, but says %+v", inRoom.Room, redacted, softFailed, inRoom.Counts)
 	}
-	whole := report.State == "done" && (inRoom.ReasonCode == "" || inRoom.ReasonCode == "refused" || inRoom.ReasonCode == "uncertain")
+	whole := report.State == "done" && (inRoom.ReasonCode == "refused" || !stops(inRoom.ReasonCode))
 	if dealtWith := inRoom.Redacted + inRoom.Failed; inRoom.Matched < dealtWith || whole && inRoom.Matched != dealtWith {
 		j.fault(TrueCounts, s.Reason, nil, "in %s it is %s with %+v", inRoom.Room, report.State, inRoom.Counts)
 	}
@@ -73,10 +76,11 @@ func (j *judge) checkSurveyed(s *sweep, report record.Report, inRoom record.Room
 			most.Uncertain++
 		}
 		if v.duty <= keepAndCount {
+			most.Skipped += one(v.skip != "")
 			continue
 		}
 		spared := !j.sweepable(s, e) || j.age(s, e) == keep
-		mayStay := spared || j.age(s, e) == either || j.sometimesStands(s, e, span, doubtful, notOwn, moderator, forbidden)
+		mayStay := spared || v.skip != "" || j.age(s, e) == either || j.sometimesStands(s, e, span, doubtful, notOwn, moderator, forbidden)
 		mayGo := !spared && j.sometimesStands(s, e, span, permitted, doubtful, stranded)
 		seen := v.duty == take && by(e.Pushed, s.During.From) && !j.goneBy(e, span.To) && !j.sometimesStands(s, e, span, forbidden, stranded)
 		most = plus(most, record.Counts{Skipped: one(mayStay), Matched: one(mayGo), Failed: one(e.Unredactable)})

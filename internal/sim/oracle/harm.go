@@ -27,11 +27,18 @@ func (j *judge) checkRedaction(r *event) {
 	if why := j.spares(s, r, target, decided); why != "" {
 		j.fault(NoHarm, reason, target, "%s took it, but %s", r.ID, why)
 	}
-	if first := j.redactions[target.ID][0]; first != r && j.bySweep(r) {
-		if j.bySweep(first) || first.Arrived.Before(decided.From) {
-			j.fault(Once, reason, target, "%s repeats %s of %q", r.ID, first.ID, first.Text("reason"))
-		}
+	if first := j.redactions[target.ID][0]; first != r && j.repeats(r, first, decided) {
+		j.fault(Once, reason, target, "%s repeats %s of %q", r.ID, first.ID, first.Text("reason"))
 	}
+}
+
+// repeats reports whether redactd should have known better than to send a second redaction of an event.
+func (j *judge) repeats(r, first *event, decided record.Span) bool {
+	if j.bySweep(r) {
+		return first.Call != nil || first.Arrived.Before(decided.From)
+	}
+	// A caller can be given a sweep's redaction only if the sweep has heard of it.
+	return j.bySweep(first) && !first.Call.ReplyLost && !j.troubled(record.Span{From: first.Call.Received, To: r.Arrived})
 }
 
 // bySweep reports whether a sweep made a redaction, and not a person who named that one event.
@@ -66,9 +73,9 @@ func (j *judge) spares(s *sweep, r, target *event, decided record.Span) string {
 	case !j.sweepable(s, target):
 		return "no sweep takes such an event"
 	case s.Kind == record.RedactEvent && !slices.ContainsFunc(j.redactions[s.Event], func(other *event) bool {
-		return other.Sender == s.Requester && other.Stream < r.Stream
+		return (other.Sender == s.Requester || j.bySweep(other)) && other.Stream < r.Stream
 	}):
-		return "the requester had not redacted its parent"
+		return "neither the requester nor a sweep had redacted its parent"
 	case s.Kind == record.RedactEvent && target.Sender != s.Requester &&
 		!room.sometimes(s.During, func(st *state) bool { return j.mayRedactOthers(s, st) }):
 		return "the requester could redact only their own events when they asked"

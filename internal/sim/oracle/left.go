@@ -17,7 +17,7 @@ func (j *judge) checkLeft(s *sweep) {
 	for i := range j.Events {
 		e := &j.Events[i]
 		v := j.selects(s, e)
-		if v.duty == keep || !j.sweepable(s, e) || j.age(s, e) == keep || j.goneBy(e, s.During.From) {
+		if v.duty == keep || v.duty == keepAndCount && v.skip != "" || !j.sweepable(s, e) || j.age(s, e) == keep || j.goneBy(e, s.During.From) {
 			continue
 		}
 		owed := latest(s.owed, v.late)
@@ -26,8 +26,15 @@ func (j *judge) checkLeft(s *sweep) {
 			continue
 		}
 		if v.duty == either || j.age(s, e) == either || j.cancelledBy(s, calm.At) || j.sometimesStands(s, e, span, doubtful, notOwn, moderator) ||
-			j.unknowable(s, e, v) || s.Global && !j.findable(s, e, span) {
+			j.unknowable(s, e, v) {
 			j.Tally.May++
+			continue
+		}
+		if s.Global && !j.findable(s, e, span) {
+			// The sweep can say that it may have missed rooms only if it has a sign that pushes are behind.
+			report, _ := s.reportAt(calm, "")
+			told := len(report.Unseen) > 0 && !j.goneBy(e, calm.At)
+			j.Tally = j.Tally.Plus(Tally{Must: one(told), Reported: one(told), May: one(!told)})
 			continue
 		}
 		if j.Tally.Must++; j.goneBy(e, calm.At) {
@@ -54,6 +61,33 @@ func (j *judge) checkLeft(s *sweep) {
 		if counted < len(events) {
 			j.fault(Complete, s.Reason, events[0], "%s; %d such of theirs stayed, and %d are counted as uncertain",
 				j.selects(s, events[0]).why, len(events), counted)
+		}
+	}
+}
+
+// checkSkipped wants the report to count, under its cause, what the selector leaves although its sender or its time was selected.
+func (j *judge) checkSkipped(s *sweep) {
+	calm, span := j.calmAfter(s.owed), j.atWork(s, s.owed)
+	if s.owed.IsZero() || j.cancelledBy(s, calm.At) {
+		return
+	}
+	left := map[[2]string][]*event{}
+	for i := range j.Events {
+		e := &j.Events[i]
+		v := j.selects(s, e)
+		shown := by(e.Pushed, s.During.From) || by(e.Arrived, s.During.From) && !e.SoftFailed && j.Ignored[s.Requester] != e.Sender && !s.Global &&
+			!j.unreadable(e.Room, span, s.Requester)
+		if v.duty == keepAndCount && v.skip != "" && shown && j.sweepable(s, e) && j.age(s, e) == take && !j.goneBy(e, calm.At) && !j.outlastsToken(s, e, span) &&
+			j.rooms[e.Room].always(span, func(st *state) bool { return j.standing(s, st, e) == permitted }) {
+			left[[2]string{e.Room, v.skip}] = append(left[[2]string{e.Room, v.skip}], e)
+		}
+	}
+	for key, events := range left {
+		_, inRoom := s.reportAt(calm, key[0])
+		j.Tally = j.Tally.Plus(Tally{Must: len(events), Reported: len(events)})
+		if counted := inRoom.SkippedBecause[key[1]]; counted < len(events) || inRoom.ReasonCode == "" && len(inRoom.Unseen) == 0 {
+			j.fault(Complete, s.Reason, events[0], "%s; %d such stayed, and %d are counted as %s, with the reason %q",
+				j.selects(s, events[0]).why, len(events), counted, key[1], inRoom.ReasonCode)
 		}
 	}
 }
@@ -92,7 +126,7 @@ func (j *judge) reported(s *sweep, e *event, v verdict, span record.Span, report
 	says := func(words ...string) bool {
 		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.Join(unseen, " "), word) })
 	}
-	stopped := report.State == "failed" || inRoom.ReasonCode != "" && inRoom.ReasonCode != "uncertain"
+	stopped := report.State == "failed" || stops(inRoom.ReasonCode)
 	switch {
 	case stopped && (j.sometimesStands(s, e, span, forbidden, stranded) || j.outlastsToken(s, e, span)):
 	case !by(e.Pushed, s.During.From) && j.Ignored[s.Requester] == e.Sender && !j.Settings.AdminToken && says("ignores"):
@@ -105,6 +139,11 @@ func (j *judge) reported(s *sweep, e *event, v verdict, span record.Span, report
 		return false
 	}
 	return true
+}
+
+// stops reports whether a room's reason code says that something which should have gone has stayed.
+func stops(code string) bool {
+	return !slices.Contains([]string{"", "uncertain", "earlier_stays", "ban_refused"}, code)
 }
 
 // withheld reports whether a gap could not be filled at some moment of a span. One silent server holds up all of a room's.

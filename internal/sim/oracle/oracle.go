@@ -98,6 +98,7 @@ func Check(history *record.History) Result {
 		j.Tally.Sweeps++
 		j.checkAnswer(s)
 		j.checkLeft(s)
+		j.checkSkipped(s)
 		j.checkCounts(s)
 	}
 	j.checkAudit()

@@ -12,7 +12,7 @@ type duty int
 
 const (
 	keep duty = iota
-	// keepAndCount is for an event that must stay, and be counted as uncertain.
+	// keepAndCount is for an event that must stay, and be counted as skipped or uncertain.
 	keepAndCount
 	either
 	takeOrCount
@@ -24,7 +24,14 @@ type verdict struct {
 	why  string
 	// late is when an event that came after the sweep's start became owed, and is zero for the others.
 	late time.Time
+	// skip is the cause under which the report counts the event as skipped if it stays, or "".
+	skip string
 }
+
+// The causes of skipped events that the selector gives.
+const (
+	earlierStay = "earlier_stay"
+)
 
 func (j *judge) selects(s *sweep, e *event) verdict {
 	switch {

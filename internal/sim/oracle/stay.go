@@ -43,9 +43,9 @@ func (j *judge) selectsStay(s *sweep, e *event) verdict {
 	case j.Settings.AllStays || stay == banned && stay != nil:
 		return verdict{duty: take, why: "it belongs to a stay that the ban clears"}
 	case e.Arrived.After(s.ban.Arrived):
-		return verdict{duty: either, why: "it belongs to an earlier stay, but was backfilled after the ban"}
+		return verdict{duty: either, why: "it belongs to an earlier stay, but was backfilled after the ban", skip: earlierStay}
 	}
-	return verdict{why: "it belongs to an earlier stay"}
+	return verdict{duty: keepAndCount, why: "it belongs to an earlier stay", skip: earlierStay}
 }
 
 // selectsLate judges an event that came after the ban. One in a gap is owed once a later one of its sender's is pushed.

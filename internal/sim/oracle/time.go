@@ -58,9 +58,8 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 	case !mayHaveCome:
 		return verdict{why: "it is dated outside the range, and came outside it"}
 	}
-	join := j.firstJoin(e)
-	named := s.Kind != record.ByTime
-	if e.Claimed < b.since && !named && !b.mayHold(join.Arrived.UnixMilli()) {
+	named, newcomer := s.Kind != record.ByTime, j.newcomer(e.Room, e.Sender, b)
+	if e.Claimed < b.since && !named && newcomer == keep {
 		if came {
 			return verdict{duty: keepAndCount, why: "it is dated before the range but came within it, from someone who was there before"}
 		}
@@ -69,15 +68,10 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 	switch {
 	case !came:
 		return verdict{duty: either, why: "it is dated outside the range, and may have come within it"}
-	case j.provablyCame(e, b) && (named || j.provablyCame(join, b) && j.rooms[e.Room].memberBefore(join) == ""):
+	case j.provablyCame(e, b) && (named || newcomer == take):
 		return verdict{duty: take, why: "its timestamp is outside the range, but it provably came within it"}
 	}
 	return verdict{duty: takeOrCount, why: "it is dated outside the range, but came within it"}
-}
-
-func (j *judge) firstJoin(e *event) *event {
-	events := j.rooms[e.Room].events
-	return events[slices.IndexFunc(events, func(m *event) bool { return m.IsMemberEventOf(e.Sender) && m.Text("membership") == "join" })]
 }
 
 // provablyCame reports whether redactd was pushed an event within the range, after a local one of its room from within the range.

@@ -37,6 +37,8 @@ type Event struct {
 	Stream int
 	// Depth is its distance from the start of the room's graph, by which the homeserver orders history.
 	Depth int
+	// Follows are the IDs of the events just before it in that graph.
+	Follows []string
 	// Offered is when a push of it first set out, and Pushed when one was first acknowledged.
 	Offered, Pushed time.Time
 

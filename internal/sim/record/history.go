@@ -74,9 +74,15 @@ type Ask struct {
 	During Span
 	// Status is 0 if no reply came.
 	Status int
-	// Preview is the reply to a dry run, and Batch that to MSC4194.
+	// Preview is the reply to a dry run, Batch that to MSC4194, and Single that to one redaction.
 	Preview Report
 	Batch   Batch
+	Single  Single
+}
+
+// Single is the reply to one redaction.
+type Single struct {
+	Redaction string `json:"event_id"`
 }
 
 // Batch is MSC4194's reply.
@@ -119,7 +125,8 @@ type Report struct {
 	Error      string `json:"error"`
 	FinishedAt int64  `json:"finished_at"`
 	Counts
-	Rooms []RoomReport `json:"rooms"`
+	Unseen []string     `json:"unseen"`
+	Rooms  []RoomReport `json:"rooms"`
 }
 
 // RoomReport is one room of a Report.
@@ -129,6 +136,7 @@ type RoomReport struct {
 	ReasonCode       string            `json:"reason_code"`
 	Unseen           []string          `json:"unseen"`
 	UncertainSenders []UncertainSender `json:"uncertain_senders"`
+	SkippedBecause   map[string]int    `json:"skipped_because"`
 }
 
 // UncertainSender is one sender's part of a room's uncertain events.
