@@ -643,7 +643,7 @@ components:
     Next: {type: string, minLength: 1, description: Pass it as `from` for the next page. Absent on the last.}
     State: {type: string, enum: [running, done, cancelled, failed]}
     Scope: {type: string, enum: [room, global]}
-    Outcome: {type: string, enum: [redacted, refused, failed]}
+    Outcome: {type: string, enum: [redacted, refused, failed, banned, invite_withdrawn]}
     Code: {type: string, enum: [INVALID_TARGET, REDACT_FORBIDDEN, REDACT_WINDOW_EXPIRED, UNKNOWN_MSGID]}
     RelationTypes:
       type: array
@@ -669,8 +669,10 @@ components:
       properties:
         by:
           type: string
-          enum: [event, sender, address, sender_or_address, time]
-          description: "`time` needs `room_id` and `since`, and is never global. Addresses are for operators."
+          enum: [event, sender, address, sender_or_address, time, relation]
+          description: >-
+            `time` needs `room_id` and `since`. `relation` needs `room_id`, `event_id` and `rel_types`. Neither is ever global.
+            Addresses are for operators.
         scope: {type: string, enum: [room, global], default: room}
         room_id: {$ref: "#/components/schemas/RoomID"}
         event_id:
@@ -685,6 +687,32 @@ components:
           type: boolean
           default: false
           description: For operators, with `homeserver.admin_token`.
+        user_ids:
+          type: array
+          description: With `sender`, in place of `user_id`. Moderators among them are spared.
+          maxItems: 5000
+          items: {$ref: "#/components/schemas/UserID"}
+        user_globs:
+          type: array
+          description: Like `user_ids`, as patterns such as `@*:spam.example`. One that matches everyone needs `since`, and is never global.
+          maxItems: 500
+          items: {type: string, minLength: 1}
+        except_user_ids: {type: array, description: Senders to leave alone., maxItems: 5000, items: {$ref: "#/components/schemas/UserID"}}
+        newcomers: {type: boolean, default: false, description: "With `time`: only senders who provably first joined since `since`."}
+        types: {type: array, description: Only these event types., minItems: 1, maxItems: 64, items: {type: string, minLength: 1}}
+        contains: {type: string, minLength: 1, description: "Only events whose text holds this, in any letter case. At most 1,000 bytes."}
+        rel_types: {$ref: "#/components/schemas/RelationTypes"}
+        ban:
+          type: boolean
+          default: false
+          description: First ban each selected sender, and withdraw their invites. With `sender`, or with `time` and `newcomers` or `contains`.
+        include_moderators:
+          type: boolean
+          default: false
+          description: With a global `sender` and no patterns, for operators or for one's own events. Also takes rooms that the sender moderates.
+        previewed_at:
+          description: The `created_at` of the dry run that is being confirmed. A remote event that may have arrived later is `uncertain`.
+          allOf: [{$ref: "#/components/schemas/Time"}]
 
     Sweep:
       description: Something is left if `state` is not `done`, `failed` is over 0, or a room has a `reason`.
@@ -712,7 +740,7 @@ components:
       additionalProperties: false
       required:
         [state, entry, by, scope, requester, watching, created_at, matched, redacted, soft_failed, skipped, failed,
-         quarantined, uncertain, rooms]
+         quarantined, uncertain, banned, rooms]
       properties:
         id: {type: string, minLength: 1}
         state: {$ref: "#/components/schemas/State"}
@@ -746,6 +774,23 @@ components:
           type: integer
           minimum: 0
           description: Events from other servers that may or may not lie in the range. They stay, and are not part of `matched`.
+        banned: &banned {type: integer, minimum: 0, description: "Senders banned; in a dry run, those who would be."}
+        bans_refused: &bansRefused {type: integer, minimum: 0, description: Senders who could not be banned. Their events still go.}
+        invites_withdrawn: &invitesWithdrawn {type: integer, minimum: 0}
+        user_id_count: {type: integer, minimum: 1}
+        user_globs: {type: array, items: {type: string}}
+        except_user_id_count: {type: integer, minimum: 1}
+        newcomers: {type: boolean}
+        types: {type: array, items: {type: string}}
+        rel_types: {$ref: "#/components/schemas/RelationTypes"}
+        by_text: {type: boolean, description: "The request had `contains`, which is never shown."}
+        ban: {type: boolean}
+        include_moderators: {type: boolean}
+        unseen:
+          type: array
+          description: What could not be looked at, where that concerns no one room.
+          items: {type: string, minLength: 1}
+        unsearched_rooms: {type: integer, minimum: 1, description: Rooms for which a dry run had no time.}
         rooms: {type: array, items: {$ref: "#/components/schemas/SweepRoom"}}
         senders:
           type: array
@@ -757,6 +802,15 @@ components:
             properties:
               user_id: {$ref: "#/components/schemas/UserID"}
               matched: *matched
+              joined_at:
+                description: Their earliest known join.
+                allOf: [{$ref: "#/components/schemas/Time"}]
+              newcomer: {type: boolean, description: They provably first joined since `since`.}
+              sample_event_ids:
+                type: array
+                description: Newest first. For a sweep of one room.
+                maxItems: 3
+                items: {$ref: "#/components/schemas/EventID"}
 
     SweepRoom:
       type: object
@@ -771,6 +825,9 @@ components:
         failed: *failed
         quarantined: *quarantined
         uncertain: *uncertain
+        banned: *banned
+        bans_refused: *bansRefused
+        invites_withdrawn: *invitesWithdrawn
         uncertain_senders:
           type: array
           description: Whose they are, most first. A sweep of one of them with no range takes theirs.
@@ -790,8 +847,12 @@ components:
             moderator: {type: integer, minimum: 1, description: Events of moderators and operators.}
             too_old: {type: integer, minimum: 1, description: Events older than the policy's window.}
             not_own: {type: integer, minimum: 1, description: "Other people's events, where the requester may redact only their own."}
+            unreadable: {type: integer, minimum: 1, description: Events whose text `contains` could not read.}
+            earlier_stay: {type: integer, minimum: 1, description: Events from before the stay that a ban ended.}
         reason: {type: string, minLength: 1, description: "Why something was left, in plain words."}
-        reason_code: {type: string, enum: [no_one_can_act, forbidden, refused, parent_not_redacted, interrupted, uncertain, error]}
+        reason_code:
+          type: string
+          enum: [no_one_can_act, forbidden, refused, parent_not_redacted, interrupted, uncertain, earlier_stays, ban_refused, error]
         unseen:
           type: array
           description: What could not be looked at, in plain sentences.

@@ -144,3 +144,23 @@ func TestASilentServerFailsNoCallInARoomJoinedOverFederation(t *testing.T) {
 		})
 	}
 }
+
+func TestBansWatchesCrossAGapUnderABurstThatSeveralRaidersShare(t *testing.T) {
+	s := emptyScene(t)
+	s.install(s.WithAdminToken()).openFederated(nil)
+	s.RemoteUser("regular").Join(s.room)
+	s.flood(1)
+	defer s.Remote().Pause(t, s.room)()
+	s.moderator.BanWithFlag(s.room, s.spammer.ID)
+	s.moderator.BanWithFlag(s.room, s.bystander.ID)
+	s.awaitSweeps()
+
+	spam := s.Gap(s.room, func() (all []id.EventID) {
+		for range 8 {
+			all = append(all, s.spammer.Flood(s.room, 1)[0], s.bystander.Flood(s.room, 1)[0])
+		}
+		return all
+	})
+
+	s.requireRedactedOnce(spam...)
+}

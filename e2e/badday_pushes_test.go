@@ -156,3 +156,16 @@ func TestAPushThatWasLostIsNotWaitedForOnceALaterOneHasCome(t *testing.T) {
 
 	s.awaitPushes("current")
 }
+
+func TestAnAddressSweepTakesEventsWhosePushesWereLost(t *testing.T) {
+	s, operator := newOperatorScene(t, behindProxy)
+	first := s.sendFrom(s.spammer, raiderAddress)
+	s.Gate.Drop()
+	lost := s.sendFrom(s.spammer, raiderAddress)
+	s.Gate.Open()
+	s.moderator.Flood(s.room, 9)
+	s.Settle()
+
+	requireDone(t, s.runSweep(operator, s.addressOf(first)), tally{Matched: 2, Redacted: 2})
+	s.requireRedactedOnce(first, lost)
+}

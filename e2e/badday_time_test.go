@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -121,4 +122,56 @@ func uncertainSenders(room sweptRoom) (users []id.UserID) {
 		users = append(users, sender.UserID)
 	}
 	return users
+}
+
+func TestWhatArrivesAfterThePreviewStays(t *testing.T) {
+	s := newFederatedScene(t)
+	since := instant()
+	raid := s.flood(2)
+	resume := s.Home.Pause(t, s.room)
+	delayed := s.bystander.Flood(s.room, 2)
+	preview := s.previewSweep(s.moderator, s.everyoneSince(since))
+	require.Equal(t, 2, preview.Matched, preview.raw)
+	resume()
+	s.landed(delayed...)
+	s.Settle()
+
+	report := s.runSweep(s.moderator, plus(s.everyoneSince(since), object{"until": preview.Until, "previewed_at": preview.CreatedAt}))
+	s.requireUncertain(report, map[id.UserID]int{s.bystander.ID: 2})
+	s.requireRedactedOnce(raid...)
+	s.requireUntouched(delayed...)
+}
+
+func TestSlowFederationMakesNoOneANewcomer(t *testing.T) {
+	s := newFederatedScene(t)
+	guest := s.RemoteUser("guest")
+	resume := s.Home.Pause(t, s.room)
+	guest.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/join/%s", s.room), object{})
+	innocent := guest.Flood(s.room, 3)
+	since := instant()
+	s.moderator.Send(s.room, "they have come")
+	resume()
+	s.landed(innocent...)
+	s.Settle()
+
+	s.requireUncertain(s.runSweep(s.moderator, s.everyoneSince(since)), map[id.UserID]int{guest.ID: 3})
+	require.Zero(t, s.runSweep(s.moderator, plus(s.everyoneSince(since), object{"newcomers": true, "ban": true})).Banned)
+	s.requireUntouched(innocent...)
+}
+
+func TestABacklogThatIsPushedRoomByRoomProvesNoArrival(t *testing.T) {
+	s := newFederatedScene(t)
+	other := s.moderator.CreateRoom()
+	s.Settle()
+	s.Gate.Stall()
+	innocent := s.landed(s.bystander.Flood(s.room, 2)...)
+	since := instant()
+	wake, timeline := s.moderator.Send(other, "the next event resumes the pushes"), s.timeline()
+	require.NoError(t, s.redactd.Push(s.moderator.AwaitReadable(other, wake).Find(wake), timeline.Find(innocent[0])).Failure())
+	require.NoError(t, s.redactd.Push(timeline.Find(innocent[1])).Failure())
+	s.Gate.Open()
+	s.Settle()
+
+	require.Zero(t, s.runSweep(s.moderator, object{"by": "sender", "room_id": s.room, "user_id": s.bystander.ID, "since": since}).Matched)
+	s.requireUntouched(innocent...)
 }

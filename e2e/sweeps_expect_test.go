@@ -19,8 +19,10 @@ const sweepsPath = "/_redactd/v1/sweeps"
 // tally is the counts of a sweep, or of one of its rooms. A sweep of a sender skips their join, which has
 // no name, and each redaction that they have sent.
 type tally struct {
-	Matched, Redacted, Skipped, Failed, Quarantined, Uncertain int
-	SoftFailed                                                 int `json:"soft_failed"`
+	Matched, Redacted, Skipped, Failed, Quarantined, Uncertain, Banned int
+	BansRefused                                                        int `json:"bans_refused"`
+	InvitesWithdrawn                                                   int `json:"invites_withdrawn"`
+	SoftFailed                                                         int `json:"soft_failed"`
 }
 
 type sweptRoom struct {
@@ -42,10 +44,15 @@ type sweepReport struct {
 	ID, State, Entry, Error string
 	Watching                bool
 	Until                   int64
+	CreatedAt               int64 `json:"created_at"`
+	Unseen                  []string
 	Rooms                   []sweptRoom
 	Senders                 []struct {
-		UserID  id.UserID `json:"user_id"`
-		Matched int
+		UserID   id.UserID `json:"user_id"`
+		Matched  int
+		JoinedAt int64 `json:"joined_at"`
+		Newcomer bool
+		Samples  []id.EventID `json:"sample_event_ids"`
 	}
 	raw string
 }

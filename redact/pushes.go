@@ -33,7 +33,7 @@ type Pushes struct {
 // Pushes measures them. If none has come for a while, it looks at the rooms that were last active, and at the caller's.
 func (e *Engine) Pushes(ctx context.Context, caller *Caller) (Pushes, error) {
 	p, err := e.timeline.Pushes(ctx)
-	if err == nil && p.Silent && p.State == timeline.Current {
+	if err == nil && p.InDoubt && p.State == timeline.Current {
 		// Anyone can ask, so callers share one look.
 		if _, err, _ = e.probing.Do("", func() (any, error) { return struct{}{}, e.probeFor(context.WithoutCancel(ctx), caller) }); err == nil {
 			p, err = e.timeline.Pushes(ctx)
@@ -75,7 +75,7 @@ func (e *Engine) pushMeter() func(context.Context) error {
 		if err != nil {
 			return err
 		}
-		if e.metrics.PushLag.Set(p.Behind.Seconds()); !p.Silent || p.State != timeline.Current {
+		if e.metrics.PushLag.Set(p.Behind.Seconds()); !p.InDoubt || p.State != timeline.Current {
 			rooms = nil
 			return nil
 		}

@@ -97,3 +97,15 @@ func TestClockThatIsAMinuteFastIsStillHonest(t *testing.T) {
 	assert.False(t, IsFalseDate(101*minute, 100*minute))
 	assert.True(t, IsFalseDate(101*minute+1, 100*minute))
 }
+
+func TestJoinIsWithinARangeOnlyIfItWasSentThen(t *testing.T) {
+	period := Period{Since: 100 * minute, Until: 200 * minute, AcceptedAt: 300 * minute}
+	descended := remoteDates(1, 0, 160)
+	descended.SentAfter = 120 * minute
+	assert.True(t, period.HoldsJoin(remoteDates(150, 0, 160)))
+	assert.True(t, period.HoldsJoin(descended))
+	assert.True(t, period.HoldsJoin(Dates{Local: true, At: 100 * minute}))
+	assert.False(t, period.HoldsJoin(remoteDates(99, 140, 160)), "slow federation")
+	assert.False(t, period.HoldsJoin(remoteDates(150, 40, 60)), "postdated into the range")
+	assert.False(t, period.HoldsJoin(Dates{At: 150 * minute}), "format 1")
+}

@@ -37,8 +37,8 @@ type Pushes struct {
 	Behind time.Duration
 	// LastPushAt is 0 if there has been none.
 	LastPushAt int64
-	// Silent says that no local event, whose date can be trusted, has come in time for a while, so that only a look at the homeserver can tell more.
-	Silent bool
+	// InDoubt says that no local event, whose date can be trusted, has come in time for a while, so that only a look at the homeserver can tell more.
+	InDoubt bool
 }
 
 // Pushes returns their state, as all replicas have seen it.
@@ -58,7 +58,7 @@ func pushesOf(s store.Stream, now int64) Pushes {
 	}
 	p := Pushes{
 		State: Stalled, Behind: time.Duration(min(behind, 1<<43)) * time.Millisecond,
-		LastPushAt: s.LastPushAt, Silent: now-max(s.WitnessAt, s.FirstRunAt) > tolerance,
+		LastPushAt: s.LastPushAt, InDoubt: now-max(s.WitnessAt, s.FirstRunAt) > tolerance,
 	}
 	switch {
 	case behind <= tolerance:

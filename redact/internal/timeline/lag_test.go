@@ -24,19 +24,19 @@ func TestLagIsMeasuredAgainstTheHomeserver(t *testing.T) {
 		pushed, unpushed []facts.Event
 		state            PushState
 		behind           time.Duration
-		silent           bool
+		inDoubt          bool
 	}{
 		{"prompt pushes", 999, []facts.Event{local(998)}, nil, Current, 0, false},
 		{"a quiet homeserver", 600, []facts.Event{local(600)}, nil, Current, 0, true},
 		{"an event on its way", 600, []facts.Event{local(600)}, []facts.Event{local(990)}, Current, 10 * time.Second, true},
 		{"an event that is overdue", 600, []facts.Event{local(600)}, []facts.Event{local(989)}, Stalled, 11 * time.Second, true},
-		{"a backlog", 999, []facts.Event{local(700)}, nil, Draining, 300 * time.Second, false},
-		{"a backlog of remote events", 999, []facts.Event{remote(700)}, []facts.Event{local(800)}, Draining, 200 * time.Second, false},
+		{"a backlog", 999, []facts.Event{local(700)}, nil, Draining, 300 * time.Second, true},
+		{"a backlog of remote events", 999, []facts.Event{remote(700)}, []facts.Event{local(800)}, Draining, 200 * time.Second, true},
 		{"a backlog that has stopped", 900, []facts.Event{local(700)}, []facts.Event{local(800)}, Stalled, 200 * time.Second, true},
 		{"a backlog that has ended", 900, []facts.Event{local(700)}, nil, Current, 0, true},
-		{"events from before the first run", 999, []facts.Event{local(400)}, nil, Replaying, 600 * time.Second, false},
-		{"a remote sender's backdating", 1000, []facts.Event{remote(1)}, nil, Current, 0, false},
-		{"a bridge's backdating", 1000, []facts.Event{bridged(1, 999)}, nil, Current, 0, false},
+		{"events from before the first run", 999, []facts.Event{local(400)}, nil, Replaying, 600 * time.Second, true},
+		{"a remote sender's backdating", 1000, []facts.Event{remote(1)}, nil, Current, 0, true},
+		{"a bridge's backdating", 1000, []facts.Event{bridged(1, 999)}, nil, Current, 0, true},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			stream, then := store.Stream{FirstRunAt: 500 * second}, testClock
@@ -45,7 +45,7 @@ func TestLagIsMeasuredAgainstTheHomeserver(t *testing.T) {
 			for _, e := range tc.unpushed {
 				testClock.await(&stream, []facts.Event{named("$unpushed", e)})
 			}
-			assert.Equal(t, Pushes{State: tc.state, Behind: tc.behind, LastPushAt: then.now, Silent: tc.silent}, pushesOf(stream, testClock.now))
+			assert.Equal(t, Pushes{State: tc.state, Behind: tc.behind, LastPushAt: then.now, InDoubt: tc.inDoubt}, pushesOf(stream, testClock.now))
 		})
 	}
 }
@@ -53,7 +53,7 @@ func TestLagIsMeasuredAgainstTheHomeserver(t *testing.T) {
 func TestPushesAreNotSilentRightAfterTheFirstRun(t *testing.T) {
 	stream := store.Stream{FirstRunAt: 995 * second}
 	assert.Equal(t, Pushes{State: Current}, pushesOf(stream, 1000*second))
-	assert.Equal(t, Pushes{State: Current, Silent: true}, pushesOf(stream, 1010*second))
+	assert.Equal(t, Pushes{State: Current, InDoubt: true}, pushesOf(stream, 1010*second))
 }
 
 func TestOnlyALocalEventIsAWitness(t *testing.T) {

@@ -30,7 +30,7 @@ func TestPushedRemoteTimesMoveOnlyByProvenBounds(t *testing.T) {
 	for _, tc := range []struct {
 		name   string
 		prompt bool
-		// witness is a local event of an earlier transaction: in any room if pushes are prompt, or else in this one.
+		// witness is a local event of an earlier transaction: in any room if the pushes have paused since, or else in this one.
 		witness int64
 		events  []facts.Event
 		want    dated
@@ -43,7 +43,7 @@ func TestPushedRemoteTimesMoveOnlyByProvenBounds(t *testing.T) {
 		{"backdating stops at the local event before", prompt, 900, []facts.Event{local(950), remote(1)}, dated{{0, 950, 0}, {950, 950, 1000}}},
 		{"postdating stops at the local event after", prompt, 900, []facts.Event{remote(990), local(950)}, dated{{900, 950, 950}, {0, 950, 0}}},
 		{"a remote time binds no one else", prompt, 900, []facts.Event{remote(990), remote(910)}, dated{{900, 990, 1000}, {900, 910, 1000}}},
-		{"another room is a witness of prompt pushes", prompt, 0, []facts.Event{elsewhere(local(995)), remote(1)}, dated{{0, 995, 0}, {995, 995, 1000}}},
+		{"another room is no witness within a transaction", prompt, 0, []facts.Event{elsewhere(local(995)), remote(1)}, dated{{0, 995, 0}, {0, 1, 1000}}},
 		{"another room is no witness of a backlog", backlog, 5, []facts.Event{elsewhere(local(995)), remote(10)}, dated{{0, 995, 0}, {5, 10, 1000}}},
 		{"another room's backlog ages nothing", backlog, 0, []facts.Event{remote(990), elsewhere(local(20))}, dated{{0, 990, 1000}, {0, 20, 0}}},
 		{
@@ -56,9 +56,9 @@ func TestPushedRemoteTimesMoveOnlyByProvenBounds(t *testing.T) {
 		{"witnesses that disagree prove nothing", backlog, 900, []facts.Event{remote(950), local(20)}, dated{{0, 950, 1000}, {0, 20, 0}}},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			seen := witnesses{anywhere: tc.witness * second, prompt: true, inRoom: map[id.RoomID]int64{}}
+			seen := witnesses{anywhere: tc.witness * second, inRoom: map[id.RoomID]int64{}}
 			if !tc.prompt {
-				seen = witnesses{anywhere: 998 * second, inRoom: map[id.RoomID]int64{testRoom: tc.witness * second}}
+				seen = witnesses{inRoom: map[id.RoomID]int64{testRoom: tc.witness * second}}
 			}
 			rows := walkedRows(tc.events...)
 			testClock.datePushed(rows, seen)
@@ -164,4 +164,29 @@ func TestOlderPageBoundsTheBackdatedEventsOfTheOneBefore(t *testing.T) {
 
 	assert.EqualValues(t, 600*second, testClock.dateWalked(walkedRows(local(600), local(500)), nil, stretch{}, &edge))
 	assert.Empty(t, edge.Unbounded)
+}
+
+func TestAnotherRoomIsAWitnessOnlyAcrossAPause(t *testing.T) {
+	var stream store.Stream
+	push := func(at int64, e facts.Event) int64 {
+		clock{now: at, isLocal: testClock.isLocal}.notePush(&stream, []facts.Event{e})
+		return stream.SettledAt / second
+	}
+	push(100*second, local(100))
+	assert.Zero(t, push(100*second+pause, remote(1)))
+	assert.EqualValues(t, 100, push(200*second, local(150)))
+	assert.EqualValues(t, 100, push(300*second, remote(1)), "a backlog that was broken off")
+}
+
+func TestBackdatedJoinIsProvenOnlyByItsAncestors(t *testing.T) {
+	join := func(claimed int64) facts.Event {
+		e := remote(claimed)
+		e.Membership = facts.Join
+		return e
+	}
+	s := stretch{events: []facts.Event{join(950), join(1), join(2), remote(3), local(900), local(500)}, links: map[id.EventID]facts.Link{}}
+	for i, prev := range []int{4, 3, 5, 4, 5, 6} {
+		s.events[i].ID, s.links[nth(i)] = nth(i), facts.Link{Prev: []id.EventID{nth(prev)}}
+	}
+	assert.Equal(t, map[id.EventID]int64{nth(1): 900 * second, nth(2): 500 * second}, testClock.backdatedJoins(s))
 }

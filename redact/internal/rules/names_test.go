@@ -1,0 +1,35 @@
+package rules
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/facts"
+)
+
+func TestNamesMatchWholeIDsAndTakeOnlyStarAndQuestionMarkAsWildcards(t *testing.T) {
+	names := NewNames([]id.UserID{"@st*r:a.test"}, []string{"@*:spam.test", "@bot?:b.test", "@[x]*+:c.test"})
+	for user, want := range map[id.UserID]bool{
+		"@st*r:a.test": true, "@star:a.test": false,
+		"@a:spam.test": true, "@a:spam.test.org": false, "@a:notspam.test": false, "@a:spamxtest": false,
+		"@bot1:b.test": true, "@bot:b.test": false, "@bot12:b.test": false,
+		"@[x]y+:c.test": true, "@xy:c.test": false,
+	} {
+		assert.Equal(t, want, names.Match(user), user)
+	}
+}
+
+func TestPatternOfWildcardsAloneMatchesEveryone(t *testing.T) {
+	for pattern, want := range map[string]bool{"*": true, "@*:*": true, "@?*:*.*": true, "@*:a": false, "@a*": false} {
+		assert.Equal(t, want, MatchesEveryone(pattern), pattern)
+	}
+}
+
+func TestPhraseIsFoundInAnyCaseAndSpellingOfAccents(t *testing.T) {
+	for text, want := range map[string]Placement{"a CAFÉ STRASSE b": Inside, "cafe\u0301 straße": Inside, "cafe straße": Outside, "": Outside} {
+		assert.Equal(t, want, NewPhrase("Café Straße").Place(facts.Text{Parts: []string{"x", text}, Readable: true}), text)
+	}
+	assert.Equal(t, Unreadable, NewPhrase("x").Place(facts.Text{}))
+}
