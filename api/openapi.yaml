@@ -740,7 +740,7 @@ components:
       additionalProperties: false
       required:
         [state, entry, by, scope, requester, watching, created_at, matched, redacted, soft_failed, skipped, failed,
-         quarantined, uncertain, banned, rooms]
+         quarantined, rooms]
       properties:
         id: {type: string, minLength: 1}
         state: {$ref: "#/components/schemas/State"}
@@ -815,7 +815,7 @@ components:
     SweepRoom:
       type: object
       additionalProperties: false
-      required: [room_id, matched, redacted, soft_failed, skipped, failed, quarantined, uncertain]
+      required: [room_id, matched, redacted, soft_failed, skipped, failed, quarantined]
       properties:
         room_id: {$ref: "#/components/schemas/RoomID"}
         matched: *matched
