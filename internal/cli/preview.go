@@ -25,8 +25,8 @@ func (r redaction) preview(ctx context.Context) (confirmed sweepRequest, proceed
 	}
 	confirmed, t := r.asked.heldTo(shown), r.terminal
 	// A dry run can run out of time in a long history, where the real sweep would not. But no one is banned unseen.
-	mayFindMore := !shown.sawEverything() && !(confirmed.Ban && confirmed.picksSenders())
-	if r.options.DryRun || !shown.hasWork() && !mayFindMore {
+	bansUnseen := confirmed.Ban && confirmed.picksSenders()
+	if r.options.DryRun || !shown.hasWork() && (shown.sawEverything() || bansUnseen) {
 		if t.JSON {
 			r.noteUnmatched(ctx, t.Err, shown)
 			return confirmed, false, errors.Join(sayJSON(t.Out, shown.raw), r.verdict(shown))
@@ -34,6 +34,9 @@ func (r redaction) preview(ctx context.Context) (confirmed sweepRequest, proceed
 		r.printPreview(ctx, t.Out, shown, confirmed)
 		say(t.Out, "%s to redact. Nothing was changed.", count(shown.Matched, "event"))
 		return confirmed, false, r.verdict(shown)
+	}
+	if bansUnseen {
+		return confirmed, false, errors.New("nothing was changed: the preview did not say whom it would ban; try again")
 	}
 	if len(confirmed.UserIDs) > maxUsers {
 		return confirmed, false, fmt.Errorf("the preview has %d senders, and one sweep can be held to at most %d: narrow it, or check it with --dry-run and pass --yes",

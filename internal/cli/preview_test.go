@@ -68,6 +68,10 @@ func TestNoOneIsBannedWhomThePreviewDidNotShow(t *testing.T) {
 	terminal, out := screen("y\n")
 	require.NoError(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{lobby, "@*:spam.example"}, Ban: true}))
 	assert.Contains(t, out.String(), "Nothing was changed")
+
+	client = scripted(t, answer(200, `{"state":"done","matched":3}`), answer(500, ""))
+	options := RedactOptions{Targets: []string{lobby}, Since: "1h", Newcomers: true, Ban: true}
+	require.ErrorContains(t, client.Redact(t.Context(), terminal, options), "did not say whom")
 }
 
 func TestABanWithNothingToRedactStillAsks(t *testing.T) {
