@@ -78,7 +78,8 @@ func (c *Client) sample(ctx context.Context, room, event string) string {
 func describeEvent(event gjson.Result) string {
 	content := event.Get("content")
 	text := func(path string) string { return content.Get(path).Str }
-	kind, words := "", text("body")
+	var kind string
+	words := text("body")
 	switch eventType := event.Get("type").Str; eventType {
 	case "":
 		return notFetched

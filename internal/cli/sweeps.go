@@ -49,7 +49,7 @@ func (c *Client) ListSweeps(ctx context.Context, t Terminal, o SweepsOptions) er
 		if s.State == stateDone && s.leftover() != nil {
 			status += ", some left"
 		}
-		what := s.selector.String()
+		what := s.String()
 		if s.Ban {
 			what += "; " + s.describeBans("made", "withdrawn", "refused")
 		}
