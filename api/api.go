@@ -57,6 +57,7 @@ func New(options Options) (http.Handler, error) {
 	router.HandleFunc("/_matrix/client/*", s.client)
 	router.HandleFunc("/_matrix/media/*", s.passThrough)
 	router.HandleFunc("/_synapse/client/*", s.passThrough)
+	router.HandleFunc("/_synapse/admin/*", s.synapseAdmin)
 
 	router.Route("/_redactd/v1", func(v1 chi.Router) {
 		v1.Use(answerPreflight)

@@ -744,7 +744,7 @@ components:
       properties:
         id: {type: string, minLength: 1}
         state: {$ref: "#/components/schemas/State"}
-        entry: {type: string, enum: [msc4194, msc3912, msc4293, api], description: How it was asked for.}
+        entry: {type: string, enum: [msc4194, msc3912, msc4293, api, synapse_admin], description: How it was asked for.}
         by: {type: string, enum: [event, sender, address, sender_or_address, time, relation, stay]}
         scope: {$ref: "#/components/schemas/Scope"}
         requester: {$ref: "#/components/schemas/UserID"}
@@ -865,7 +865,7 @@ components:
       properties:
         id: {type: string, minLength: 1}
         at: {$ref: "#/components/schemas/Time"}
-        entry: {type: string, enum: [msc4194, msc3912, msc4293, api, redact]}
+        entry: {type: string, enum: [msc4194, msc3912, msc4293, api, redact, synapse_admin]}
         sweep_id: {type: string, minLength: 1}
         requester: {$ref: "#/components/schemas/UserID"}
         actor: {$ref: "#/components/schemas/UserID"}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"crypto/rand"
 	"net/http"
+	"path"
 	"strings"
 	"testing"
 
@@ -96,4 +97,38 @@ func TestQuarantineWithoutAnAdminTokenIsRefusedBeforeAnythingIsRedacted(t *testi
 	require.Contains(t, []int{400, 403}, refusal.Status, "%s", refusal)
 	require.Contains(t, refusal.Get("error").Str, "admin_token")
 	s.requireUntouched(spam...)
+}
+
+func TestQuarantineAfterAFlaggedBanFindsFilesWhereverTheyWereLinked(t *testing.T) {
+	s := emptyScene(t)
+	operator := s.installWithOperator(s.WithAdminToken())
+	s.open(nil)
+	image, inline, borrowed, unsent := uploadFile(s.spammer), uploadFile(s.spammer), uploadFile(s.moderator), uploadFile(s.spammer)
+	s.sendImage(object{"url": image})
+	s.sendImage(object{"formatted_body": `<img src="` + inline + `"><img src="` + borrowed + `">`})
+	s.moderator.BanWithFlag(s.room, s.spammer.ID)
+	s.sweepEnded(s.moderator, s.onlySweep())
+
+	requireDone(t, s.runSweep(operator, plus(s.spammerEverywhere(), object{"quarantine_media": true})), tally{Skipped: 1, Quarantined: 2})
+	for uri, status := range map[string]int{image: 404, inline: 404, borrowed: 200, unsent: 200} {
+		require.Equal(t, status, s.downloadStatus(uri), uri)
+	}
+}
+
+func TestQuarantineCountsNoFileThatIsStillServed(t *testing.T) {
+	s := emptyScene(t)
+	s.moderator = s.installWithOperator(s.WithAdminToken())
+	local := s.elsewhere(s.openFederated(nil).room)
+	local.spammer = s.member("local")
+	unfetched, protected := uploadFile(s.spammer), uploadFile(local.spammer)
+	require.NoError(t, s.Home.Admin(http.MethodPost, "/_synapse/admin/v1/media/protect/"+path.Base(protected), object{}).Failure())
+
+	for uri, sender := range map[string]*scene{unfetched: s, protected: local} {
+		sender.sendImage(object{"url": uri})
+		report := s.runSweep(s.moderator, plus(sender.spammerHere(), object{"quarantine_media": true}))
+		requireDone(t, report, tally{Matched: 1, Redacted: 1, Skipped: 1})
+		require.Contains(t, report.raw, "not covered")
+		require.Contains(t, s.auditLog(s.moderator, "?outcome=failed")[0].Detail, uri)
+	}
+	require.Empty(t, s.Proxy.Requests(testserver.PathHas("/download")))
 }

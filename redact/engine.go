@@ -82,6 +82,7 @@ func New(options Options) *Engine {
 		Sweeps: db, Index: db, Reports: db, Watches: db, Choices: db, Timeline: e.timeline, Authority: e.authority, Gate: throttle.NewGate(),
 		Dispatcher: &dispatch.Dispatcher{
 			Claims: db, Records: db, Allowances: db, Window: e.window, Limits: cfg.Limits, Metrics: e.metrics, Server: server, Admin: e.homeserver.Admin(),
+			Paced: cfg.Redaction.Pace > 0,
 		},
 		Settings: sweep.Settings{
 			StateTypes: cfg.Redaction.StateTypes, BanReasons: e.banReasons, AllStays: cfg.Bans.Scope == "all",

@@ -80,13 +80,13 @@ func (w *Writer) Descends(ctx context.Context, room id.RoomID, event id.EventID,
 }
 
 // InBurst reports whether one of a sender's events that arrived since a time, and that MarkChecked has not been told of,
-// came within ten seconds of enough other remote events to make size.
+// came within a minute of enough other remote events to make size.
 func (s *Store) InBurst(ctx context.Context, room id.RoomID, sender id.UserID, since int64, size int) (found bool, err error) {
 	err = s.pool.QueryRow(ctx, `
 		SELECT EXISTS (
 			SELECT FROM events e WHERE room_id = $1 AND sender = $2 AND latest_at > 0 AND latest_at >= $3 AND source = 2 AND depth = 0
 				AND EXISTS (
 					SELECT FROM events o WHERE o.room_id = $1 AND o.latest_at > 0 AND o.source = 2
-						AND o.latest_at BETWEEN greatest(e.latest_at - 10000, $3) AND e.latest_at + 10000 OFFSET $4 - 1))`, room, sender, since, size).Scan(&found)
+						AND o.latest_at BETWEEN greatest(e.latest_at - 60000, $3) AND e.latest_at + 60000 OFFSET $4 - 1))`, room, sender, since, size).Scan(&found)
 	return found, err
 }

@@ -115,3 +115,21 @@ func (s *Store) RoomsOnRecord(ctx context.Context, rooms []id.RoomID) ([]id.Room
 			(SELECT room_id FROM audit WHERE room_id BETWEEN room AND room ORDER BY room_id LIMIT 1),
 			(SELECT room_id FROM sweeps WHERE room_id BETWEEN room AND room ORDER BY room_id LIMIT 1)) IS NOT NULL`, rooms)
 }
+
+// Failures returns, for each event that a sweep had to leave and did not redact later, the last cause.
+func (s *Store) Failures(ctx context.Context, sweep int64) (map[id.EventID]string, error) {
+	entries, err := list(ctx, s.pool, func(e *AuditEntry) []any { return []any{&e.EventID, &e.Outcome, &e.Detail} },
+		`SELECT event_id, outcome, detail FROM audit WHERE sweep_id BETWEEN $1 AND $1 AND event_id <> '' ORDER BY sweep_id, id`, sweep)
+	failures := map[id.EventID]string{}
+	for _, e := range entries {
+		if failures[e.EventID] = e.Detail; e.Outcome != OutcomeFailed {
+			delete(failures, e.EventID)
+		}
+	}
+	return failures, err
+}
+
+// AuditedRooms lists the rooms where events of the senders were redacted through redactd.
+func (s *Store) AuditedRooms(ctx context.Context, senders []id.UserID) ([]id.RoomID, error) {
+	return list(ctx, s.pool, single[id.RoomID], `SELECT DISTINCT room_id FROM audit WHERE sender = ANY($1) AND outcome = 'redacted'`, senders)
+}

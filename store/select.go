@@ -23,6 +23,8 @@ type Selection struct {
 	// Senders narrows unless it is nil.
 	Senders []id.UserID
 	Types   []string
+	// Redacted picks the events that are known to be redacted, in place of the others.
+	Redacted bool
 }
 
 // Candidate is an event that the index does not know to be redacted.
@@ -36,7 +38,11 @@ type Candidate struct {
 // conditions has the room as $1.
 func (sel Selection) conditions() *conditions {
 	c := &conditions{}
-	c.add("NOT e.redacted")
+	if sel.Redacted {
+		c.add("e.redacted")
+	} else {
+		c.add("NOT e.redacted")
+	}
 	c.add("e.room_id = ?", sel.Room)
 	addIfSet(c, "e.event_id = ?", sel.Event)
 	addIfSet(c, "e.relates_to <> '' AND e.relates_to = ?", sel.Parent)
@@ -54,7 +60,7 @@ func (sel Selection) conditions() *conditions {
 	}
 	sent, args := sel.Address.events()
 	if sel.Sender != "" {
-		sent += " UNION ALL SELECT room_id, event_id FROM events WHERE sender = ? AND NOT redacted"
+		sent += fmt.Sprintf(" UNION ALL SELECT room_id, event_id FROM events WHERE sender = ? AND room_id = $1 AND redacted = %t", sel.Redacted)
 		args = append(args, sel.Sender)
 	}
 	c.add("(e.room_id, e.event_id) IN ("+sent+")", args...)

@@ -108,6 +108,12 @@ func (w *Writer) RunningFor(ctx context.Context, requester id.UserID, entries ..
 	return count, err
 }
 
+// IsSweeping reports whether a sweep that came through an entry is running for a sender.
+func (w *Writer) IsSweeping(ctx context.Context, entry string, sender id.UserID) (running bool, err error) {
+	err = w.tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM sweeps WHERE state = 'running' AND entry = $1 AND user_id = $2)`, entry, sender).Scan(&running)
+	return running, err
+}
+
 // Discard removes a sweep that has done nothing.
 func (s *Store) Discard(ctx context.Context, sweep int64) error {
 	_, err := s.pool.Exec(ctx, `DELETE FROM sweeps WHERE id = $1`, sweep)

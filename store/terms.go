@@ -19,6 +19,12 @@ type Terms struct {
 	Ban               bool `json:"ban,omitempty"`
 	IncludeModerators bool `json:"include_moderators,omitempty"`
 
+	// Rooms, Limit and AsRequester are for a call of Synapse's admin redaction: where to look, how many events to take in
+	// each room, and that no one but the requester is to send the redactions.
+	Rooms       []id.RoomID `json:"rooms,omitempty"`
+	Limit       int         `json:"limit,omitempty"`
+	AsRequester bool        `json:"as_requester,omitempty"`
+
 	// Ends says that the requester gave an Until in the past.
 	Ends bool `json:"ends,omitempty"`
 	// PreviewedAt is the time of the dry run that the requester confirmed.

@@ -28,6 +28,7 @@ type Server struct {
 	Listen         string         `yaml:"listen"`
 	PublicURL      string         `yaml:"public_url"`
 	TrustedProxies []netip.Prefix `yaml:"trusted_proxies"`
+	AdminAPI       bool           `yaml:"admin_api"`
 }
 
 // Homeserver says where the homeserver is and what it is called.

@@ -52,6 +52,8 @@ type examination struct {
 	serving bool
 	// reachable means that the homeserver answers, and accepted that it also knows the appservice.
 	reachable, accepted bool
+	// adminWorks means that homeserver.admin_token does.
+	adminWorks bool
 	// synapse is Synapse's version, or empty for another homeserver.
 	synapse string
 	// secondLook is how long pushes that are stuck get to recover.
@@ -77,6 +79,7 @@ func Run(ctx context.Context, options Options) iter.Seq[Result] {
 		{"routing", e.checkRouting},
 		{"soft-failed", e.checkSoftFailed},
 		{"admin-token", e.checkAdminToken},
+		{"media", e.checkMedia},
 	}
 	return func(yield func(Result) bool) {
 		for _, check := range checks {

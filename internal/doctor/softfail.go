@@ -48,6 +48,7 @@ func (e *examination) checkAdminToken(ctx context.Context) Result {
 	case err != nil:
 		return e.noAnswer(err)
 	case r.errcode() == "M_NOT_FOUND":
+		e.adminWorks = true
 		return ok("it works, so soft-failed events from before the install are found too")
 	case r.status == http.StatusUnauthorized, r.errcode() == "M_FORBIDDEN":
 		return failed("the homeserver refused homeserver.admin_token (%s)", r).fix(fix)

@@ -76,7 +76,8 @@ type Account struct {
 	// Barred covers accounts that are locked, deactivated or shadow-banned.
 	Barred bool
 	// Suspended accounts may redact only their own events.
-	Suspended bool
+	Suspended   bool
+	Deactivated bool
 }
 
 // Account looks a local user up with the admin session.
@@ -84,6 +85,6 @@ func (s *Session) Account(ctx context.Context, user id.UserID) (Account, error) 
 	reply, err := s.do(ctx, call{name: "admin_user", method: http.MethodGet, path: mautrix.SynapseAdminURLPath{"v2", "users", user}})
 	return Account{
 		Barred:    reply.Get("locked").Bool() || reply.Get("deactivated").Bool() || reply.Get("shadow_banned").Bool(),
-		Suspended: reply.Get("suspended").Bool(),
+		Suspended: reply.Get("suspended").Bool(), Deactivated: reply.Get("deactivated").Bool(),
 	}, err
 }

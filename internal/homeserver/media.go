@@ -10,7 +10,7 @@ import (
 	"redactd/internal/facts"
 )
 
-// Media lists the files that an event attaches.
+// Media lists the files that an event links to. Until Synapse has pruned a redacted event, the admin session sees that one's too.
 func (s *Session) Media(ctx context.Context, room id.RoomID, eventID id.EventID) ([]id.ContentURI, error) {
 	raw, err := s.rawEvent(ctx, room, eventID)
 	return facts.Media(raw), err
@@ -21,7 +21,7 @@ func (s *Session) Avatars(ctx context.Context, room id.RoomID) (map[id.ContentUR
 	members, err := s.allState(ctx, room, facts.TypeMember)
 	avatars := map[id.ContentURI][]id.UserID{}
 	for _, member := range members {
-		for _, uri := range facts.Media(member) {
+		if uri, err := id.ParseContentURI(member.Get("content.avatar_url").Str); err == nil && uri.IsValid() {
 			avatars[uri] = append(avatars[uri], id.UserID(member.Get("state_key").Str))
 		}
 	}
@@ -30,6 +30,7 @@ func (s *Session) Avatars(ctx context.Context, room id.RoomID) (map[id.ContentUR
 
 // File is what Synapse knows of a local or cached file. It is zero for one that Synapse does not have.
 type File struct {
+	Stored bool
 	// Uploader is known for local files only.
 	Uploader    id.UserID
 	Hash        string
@@ -43,7 +44,7 @@ func (s *Session) File(ctx context.Context, file id.ContentURI) (File, error) {
 		return File{}, nil
 	}
 	info := reply.Get("media_info")
-	return File{Uploader: id.UserID(info.Get("user_id").Str), Hash: info.Get("sha256").Str, Quarantined: info.Get("quarantined_by").Str != ""}, err
+	return File{Stored: true, Uploader: id.UserID(info.Get("user_id").Str), Hash: info.Get("sha256").Str, Quarantined: info.Get("quarantined_by").Str != ""}, err
 }
 
 // Quarantine makes Synapse stop serving a file. It needs the admin session.

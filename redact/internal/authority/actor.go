@@ -6,6 +6,7 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
+	"redactd/redact/internal/rules"
 )
 
 // ActorFor returns who sends the redactions of a sender's events, if anyone can.
@@ -14,8 +15,17 @@ func (g *Grant) ActorFor(ctx context.Context, sender id.UserID) (actor *homeserv
 	if g.Reader == nil {
 		return nil, false, nil
 	}
+	if g.request.Entry == rules.EntryAdmin && !g.request.AsRequester && g.Power.MayRedactOwn(sender) {
+		// Synapse's own admin redaction sends as the sender.
+		if actor, found, err := g.StandIn(ctx, sender); found || err != nil {
+			return actor, found, err
+		}
+	}
 	if g.own != nil && (g.Power.MayRedactOthers(requester) || sender == requester && g.Power.MayRedactOwn(sender)) {
 		return g.own, true, nil
+	}
+	if g.request.AsRequester {
+		return nil, false, nil
 	}
 	if g.reach && g.Power.MayRedactOwn(sender) {
 		if actor, found, err := g.StandIn(ctx, sender); found || err != nil {

@@ -33,6 +33,8 @@ type Request struct {
 	OwnOnly bool
 	// NeedsOthers says that the request is pointless without the right to redact other people's events.
 	NeedsOthers bool
+	// AsRequester lets no one else send the redactions.
+	AsRequester bool
 }
 
 // Grant is what a requester may do in one room at one moment, and who can do it for them. It is for one goroutine, Renew aside.
@@ -46,11 +48,12 @@ type Grant struct {
 
 	checker *Checker
 	request Request
-	// reach says that an operator's server-wide reach applies.
+	// reach says that an operator's or a server admin's server-wide reach applies.
 	reach bool
 	own   *homeserver.Session
 	// standIns remembers which senders, and whether the bot, can act.
-	standIns map[id.UserID]*homeserver.Session
+	standIns  map[id.UserID]*homeserver.Session
+	fallsBack map[id.UserID]bool
 }
 
 // Check holds a request against the room's current state.
@@ -58,8 +61,8 @@ func (c *Checker) Check(ctx context.Context, request Request) (*Grant, error) {
 	requester := request.Requester
 	g := &Grant{
 		checker: c, request: request, CheckedAt: time.Now(),
-		reach:    request.Entry == rules.EntryAPI && c.Policy.IsOperator(requester),
-		standIns: map[id.UserID]*homeserver.Session{},
+		reach:    request.Entry == rules.EntryAdmin || request.Entry == rules.EntryAPI && c.Policy.IsOperator(requester),
+		standIns: map[id.UserID]*homeserver.Session{}, fallsBack: map[id.UserID]bool{},
 	}
 	joined, err := g.read(ctx)
 	if err != nil {

@@ -23,6 +23,7 @@ type Claims interface {
 	CountFailure(ctx context.Context, c *store.Claim) (failures int, since int64, err error)
 	GiveUp(ctx context.Context, c *store.Claim) (bool, error)
 	Settle(ctx context.Context, room id.RoomID, run int64) error
+	MarkRedacted(ctx context.Context, room id.RoomID, events []id.EventID) error
 	ClaimSingle(ctx context.Context, c *store.Claim) (store.SingleClaim, error)
 	ReleaseSingle(ctx context.Context, c *store.Claim, known bool) error
 }
@@ -48,8 +49,10 @@ type Dispatcher struct {
 	Limits     config.Limits
 	Metrics    *metrics.Metrics
 	Server     rules.Server
-	// Admin quarantines media. It is nil without an admin token.
+	// Admin quarantines media, and is the fallback. It is nil without an admin token.
 	Admin *homeserver.Session
+	// Paced says that the window keeps a pace.
+	Paced bool
 }
 
 // Job is the part of a sweep that sending needs.
@@ -114,4 +117,12 @@ func (c *Courier) recordFailure(ctx context.Context, actor id.UserID, t Target, 
 		Entry: string(c.job.Entry), SweepID: c.job.Lease.Sweep, Requester: c.job.Requester, Actor: actor, RoomID: c.job.Room,
 		EventID: t.ID, Sender: t.sender, Reason: c.job.Reason, Outcome: store.OutcomeFailed, Code: code, Detail: detail,
 	})
+}
+
+// RecordStranded writes to the audit log that no one can redact the targets.
+func (c *Courier) RecordStranded(ctx context.Context, targets []Target, code, why string) (err error) {
+	for i := 0; i < len(targets) && err == nil; i++ {
+		err = c.recordFailure(ctx, "", targets[i], code, why)
+	}
+	return err
 }

@@ -13,66 +13,86 @@ import (
 
 // quarantine is what a run has learnt of a room's media.
 type quarantine struct {
-	done    map[id.ContentURI]bool
+	// seen holds the events and files that have been dealt with.
+	seen    map[string]bool
 	wearers map[string][]id.UserID
 }
 
-// quarantineMedia comes before an event's redaction, which erases the only record of its files.
-// It reports whether the homeserver refused some.
+// Quarantine takes the files of an event that is redacted already. It reports whether some are still served.
+func (c *Courier) Quarantine(ctx context.Context, t Target) (left bool, err error) {
+	return c.quarantineMedia(ctx, nil, t)
+}
+
+// quarantineMedia comes before an event's redaction, after which Synapse keeps the record of its files only for a while.
 func (c *Courier) quarantineMedia(ctx context.Context, reader *homeserver.Session, t Target) (left bool, err error) {
 	admin := c.via.Admin
-	if admin == nil {
+	switch {
+	case admin == nil:
 		return false, refusal.Forbid("Media cannot be quarantined without homeserver.admin_token")
+	case c.media.seen[string(t.ID)]:
+		return false, nil
+	case c.media.seen == nil:
+		c.media.seen = map[string]bool{}
 	}
 	files, err := admin.Media(ctx, c.job.Room, t.ID)
-	if err == nil && len(files) == 0 && !reader.IsAdmin() {
+	if err == nil && len(files) == 0 && reader != nil && !reader.IsAdmin() {
 		// Older Synapses have no admin call for one event.
 		files, err = reader.Media(ctx, c.job.Room, t.ID)
 	}
 	for i := 0; i < len(files) && err == nil; i++ {
-		err = c.quarantineFile(ctx, admin, files[i], t.sender)
+		var why string
+		if why, err = c.quarantineFile(ctx, admin, files[i], t.sender); why != "" {
+			left, err = true, c.recordFailure(ctx, "", t, "quarantine", files[i].String()+" "+why)
+		}
 	}
-	if !homeserver.Unavailable(err) {
-		return false, err
+	if homeserver.Unavailable(err) {
+		// The spam still goes. Its media can be found by the uploader.
+		left, err = true, c.recordFailure(ctx, "", t, "quarantine", err.Error())
 	}
-	// The spam still goes. Its media can be found by the uploader.
-	return true, c.recordFailure(ctx, "", t, "quarantine", err.Error())
+	c.media.seen[string(t.ID)] = err == nil
+	return left, err
 }
 
-func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session, file id.ContentURI, sender id.UserID) error {
-	if c.media.done[file] {
-		return nil
+// quarantineFile says why a file of the sender's is still served, if it is.
+func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session, file id.ContentURI, sender id.UserID) (why string, err error) {
+	key := file.String() + " " + string(sender)
+	if c.media.seen[key] || file.Homeserver != rules.ServerOf(sender) {
+		return "", nil
 	}
-	if theirs, err := c.isUploadOf(ctx, admin, file, sender); !theirs {
-		return err
+	defer func() { c.media.seen[key] = err == nil }()
+	info, err := admin.File(ctx, file)
+	local := c.via.Server.Has(sender)
+	if err != nil || info.Quarantined || local && info.Uploader != sender {
+		return "", err
+	}
+	if worn, err := c.isWornByOthers(ctx, admin, file, info, sender); worn || err != nil {
+		return "", err
+	}
+	if !info.Stored {
+		return "is not covered: no one here has fetched it from its server, and Synapse quarantines only what it has", nil
 	}
 	if err := admin.Quarantine(ctx, file); err != nil {
-		return err
+		return "", err
 	}
-	if c.media.done == nil {
-		c.media.done = map[id.ContentURI]bool{}
+	if info, err = admin.File(ctx, file); err != nil {
+		return "", err
 	}
-	c.media.done[file] = true
-	return c.via.Records.CountQuarantined(ctx, c.job.Lease.Sweep, c.job.Room)
+	if !info.Quarantined {
+		return "is still served: it may be protected from quarantine", nil
+	}
+	return "", c.via.Records.CountQuarantined(ctx, c.job.Lease.Sweep, c.job.Room)
 }
 
-// isUploadOf reports whether a file that is still served is sender's alone, as far as can be known.
+// isWornByOthers reports whether a file is the avatar of a member other than sender.
 // Anyone can link to anyone's upload, and Synapse quarantines every copy of the same bytes along with it.
-func (c *Courier) isUploadOf(ctx context.Context, admin *homeserver.Session, file id.ContentURI, sender id.UserID) (bool, error) {
-	if file.Homeserver != rules.ServerOf(sender) {
-		return false, nil
-	}
-	info, err := admin.File(ctx, file)
-	if err != nil || info.Quarantined || c.via.Server.Has(sender) && info.Uploader != sender {
-		return false, err
-	}
+func (c *Courier) isWornByOthers(ctx context.Context, admin *homeserver.Session, file id.ContentURI, info homeserver.File, sender id.UserID) (_ bool, err error) {
 	if c.media.wearers == nil {
 		if c.media.wearers, err = findWearers(ctx, admin, c.job.Room); err != nil {
 			return false, err
 		}
 	}
 	wearers := slices.Concat(c.media.wearers[file.String()], c.media.wearers[info.Hash])
-	return !slices.ContainsFunc(wearers, func(wearer id.UserID) bool { return wearer != sender }), nil
+	return slices.ContainsFunc(wearers, func(wearer id.UserID) bool { return wearer != sender }), nil
 }
 
 // maxAvatarHashes bounds the calls that come before a sweep's first quarantine in a large room.

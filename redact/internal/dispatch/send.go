@@ -31,7 +31,7 @@ type Result struct {
 	RetryAfter time.Duration
 	// Grant is the latest check of the requester's authority.
 	Grant *authority.Grant
-	// MediaLeft says that the homeserver refused to quarantine something.
+	// MediaLeft says that a file could not be quarantined.
 	MediaLeft bool
 
 	failures []failure

@@ -10,6 +10,7 @@ const (
 	EntryBan       Entry = "msc4293"
 	EntryAPI       Entry = "api"
 	EntrySingle    Entry = "redact"
+	EntryAdmin     Entry = "synapse_admin"
 )
 
 // Selector is a way of picking a sweep's events.

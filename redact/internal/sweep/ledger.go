@@ -11,6 +11,7 @@ import (
 
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
@@ -65,7 +66,7 @@ type ledger struct {
 }
 
 func newLedger(reports Reports, this run, room id.RoomID) *ledger {
-	l := &ledger{reports: reports, this: this, report: store.Report{RoomID: room}, listed: !isGlobal(this.sweep)}
+	l := &ledger{reports: reports, this: this, report: store.Report{RoomID: room}, listed: !isGlobal(this.sweep) || entryOf(this.sweep) == rules.EntryAdmin}
 	i := slices.IndexFunc(this.sweep.Rooms, func(report store.Report) bool { return report.RoomID == room })
 	if i < 0 {
 		return l
@@ -106,7 +107,7 @@ func (l *ledger) notePlan(p plan) {
 // tally brings the report up to date with a survey.
 func (l *ledger) tally(ctx context.Context, found survey) error {
 	report := &l.report
-	l.remaining = len(found.targets) + found.busy + found.unsettled + found.stranded
+	l.remaining = len(found.targets) + found.busy + found.unsettled + len(found.byAdmin) + len(found.stranded)
 	report.Failed, report.Matched = found.failed, report.Redacted+found.failed+l.remaining
 	report.Skipped, report.SkippedBecause = sum(found.skipped), found.skipped
 	report.Uncertain, report.UncertainSenders = sum(found.uncertain), found.uncertain

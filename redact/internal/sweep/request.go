@@ -27,7 +27,7 @@ const acceptBudget = 2 * time.Second
 func (r *Runner) Authorise(ctx context.Context, sweep *store.Sweep, room id.RoomID, caller *homeserver.Session) (*authority.Grant, error) {
 	return r.Authority.Check(ctx, authority.Request{
 		Entry: entryOf(sweep), Room: room, Requester: sweep.Requester, Caller: caller,
-		Target: sweep.UserID, OwnOnly: sweep.OwnOnly, NeedsOthers: NeedsOthers(sweep),
+		Target: sweep.UserID, OwnOnly: sweep.OwnOnly, NeedsOthers: NeedsOthers(sweep), AsRequester: sweep.Terms.AsRequester,
 	})
 }
 

@@ -23,7 +23,7 @@ type run struct {
 	lease store.Lease
 	// caller is set while a request waits for the run.
 	caller *homeserver.Session
-	// limit caps the redactions of the whole sweep, if it is above zero.
+	// limit caps the redactions in each room, if it is above zero.
 	limit int
 	// dry has the run count, and change nothing but the index.
 	dry bool

@@ -2,6 +2,7 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,6 +29,9 @@ const RequestBudget = 17 * time.Second
 // ErrTooMany means that the requester has as many sweeps running as they may.
 var ErrTooMany = &refusal.RateLimited{After: 2 * time.Second, Message: "You have too many sweeps running; wait for one to end, or cancel it"}
 
+// ErrInProgress means that a call of Synapse's admin redaction for the same user is still running.
+var ErrInProgress = errors.New("a redaction of that user's events is in progress")
+
 // Sweeps is where sweeps are kept, and leased to one run at a time.
 type Sweeps interface {
 	Write(ctx context.Context, change func(*store.Writer) error) error
@@ -52,6 +56,7 @@ type Index interface {
 	Unindexed(ctx context.Context, room id.RoomID, address store.Address) ([]id.EventID, error)
 	SweptBy(ctx context.Context, room id.RoomID, event id.EventID) (id.EventID, error)
 	PushedFromStart(ctx context.Context, room id.RoomID) (bool, error)
+	AuditedRooms(ctx context.Context, senders []id.UserID) ([]id.RoomID, error)
 	RoomsOf(ctx context.Context, senders []id.UserID) ([]id.RoomID, error)
 	AddressRooms(ctx context.Context, address store.Address) ([]id.RoomID, error)
 }
@@ -102,7 +107,12 @@ func (r *Runner) Create(ctx context.Context, sweep *store.Sweep, watchUntil int6
 		if err != nil {
 			return err
 		}
-		if running >= r.Settings.PerRequester {
+		if entryOf(sweep) == rules.EntryAdmin {
+			// Synapse has no limit but this one.
+			if running, err := w.IsSweeping(ctx, sweep.Entry, sweep.UserID); running || err != nil {
+				return cmp.Or(err, ErrInProgress)
+			}
+		} else if running >= r.Settings.PerRequester {
 			return ErrTooMany
 		}
 		if err := w.Create(ctx, sweep, run); err != nil || sweep.ID == 0 || watchUntil == 0 {
@@ -165,7 +175,7 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 		if sweep == nil {
 			return err
 		}
-		this := run{sweep: sweep, lease: lease, caller: caller}
+		this := run{sweep: sweep, lease: lease, caller: caller, limit: sweep.Terms.Limit}
 		endings, err := r.runOnce(ctx, this)
 		if err != nil {
 			return err

@@ -3,6 +3,7 @@ package sweep
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -71,7 +72,7 @@ func (r *Runner) indexedSenders(ctx context.Context, sweep *store.Sweep) ([]id.U
 
 // unseenAnywhere says what a sweep of all rooms may have missed without knowing where.
 func (r *Runner) unseenAnywhere(ctx context.Context, sweep *store.Sweep) ([]string, error) {
-	if !isGlobal(sweep) || selectorOf(sweep) == rules.ByAddress {
+	if !isGlobal(sweep) || selectorOf(sweep) == rules.ByAddress || entryOf(sweep) == rules.EntryAdmin {
 		return nil, nil
 	}
 	pushes, err := r.Timeline.Pushes(ctx)
@@ -108,6 +109,10 @@ func (r *Runner) rooms(ctx context.Context, this run) ([]lead, error) {
 			}
 		}
 	}
+	if entryOf(sweep) == rules.EntryAdmin {
+		add(nil)(sweep.Terms.Rooms, nil)
+		return leads, nil
+	}
 	if selectorOf(sweep).UsesAddress() {
 		add(nil)(r.Index.AddressRooms(ctx, AddressOf(sweep)))
 	}
@@ -119,11 +124,12 @@ func (r *Runner) rooms(ctx context.Context, this run) ([]lead, error) {
 		return nil, fmt.Errorf("search the index for senders: %w", err)
 	}
 	add(nil)(r.Index.RoomsOf(ctx, senders))
+	if sweep.Quarantine {
+		add(nil)(r.Index.AuditedRooms(ctx, senders))
+	}
 	for _, sender := range namedUsers(sweep) {
-		for _, session := range []*homeserver.Session{auth.As(sender), auth.Admin()} {
-			if session != nil && auth.Policy.IsOperator(sweep.Requester) && failure == nil {
-				add(nil)(session.JoinedRooms(ctx, sender))
-			}
+		if auth.Policy.IsOperator(sweep.Requester) && failure == nil {
+			add(nil)(r.roomsOfUser(ctx, sender))
 		}
 	}
 	for _, session := range []*homeserver.Session{auth.SessionFor(sweep.Requester, this.caller), auth.As(auth.Bot)} {
@@ -134,10 +140,27 @@ func (r *Runner) rooms(ctx context.Context, this run) ([]lead, error) {
 	return leads, failure
 }
 
+// roomsOfUser asks the homeserver. Only a recent Synapse's admin API also knows the rooms that they have left.
+func (r *Runner) roomsOfUser(ctx context.Context, user id.UserID) ([]id.RoomID, error) {
+	if admin := r.Authority.Admin(); admin != nil {
+		memberships, err := admin.Memberships(ctx, user)
+		if !homeserver.Unavailable(err) {
+			return slices.Sorted(maps.Keys(memberships)), err
+		}
+		if rooms, err := admin.JoinedRooms(ctx, user); !homeserver.Unavailable(err) {
+			return rooms, err
+		}
+	}
+	if own := r.Authority.As(user); own != nil {
+		return own.JoinedRooms(ctx, user)
+	}
+	return nil, nil
+}
+
 // canListRooms is false for a sweep of all rooms that has outlived the token that it needs.
 func (r *Runner) canListRooms(this run) bool {
 	requester := this.sweep.Requester
-	return !isGlobal(this.sweep) || r.Authority.SessionFor(requester, this.caller) != nil || r.Authority.Policy.IsOperator(requester)
+	return !isGlobal(this.sweep) || entryOf(this.sweep) == rules.EntryAdmin || r.Authority.SessionFor(requester, this.caller) != nil || r.Authority.Policy.IsOperator(requester)
 }
 
 // leavesSomething reports whether a room where the requester has no authority is theirs to know of, and holds something of the sender's to take.

@@ -35,8 +35,8 @@ type survey struct {
 	targets []dispatch.Target
 	// busy events are in another run's hands. Unsettled ones may have been redacted with no reply, and a catch-up would decide.
 	busy, unsettled int
-	// stranded events have no one to redact them.
-	stranded           int
+	// byAdmin events are for Synapse's admin redaction, and stranded ones have no one to redact them.
+	byAdmin, stranded  []dispatch.Target
 	failed, softFailed int
 	skipped            map[string]int
 	senders, uncertain map[id.UserID]int
@@ -50,7 +50,7 @@ type survey struct {
 
 func (s survey) whyLeft() (code, reason string) {
 	switch {
-	case s.stranded > 0:
+	case len(s.stranded) > 0:
 		return leftNoActor, authority.ErrNoActor.Message
 	case s.failed > 0:
 		return leftRefused, "The homeserver refused or kept failing to redact some events; the audit log has its answers"
@@ -87,7 +87,7 @@ func (s surveyor) survey(ctx context.Context, selection store.Selection) (survey
 	if limit > 0 {
 		size = limit + 20
 	}
-	for after := (*store.Event)(nil); limit == 0 || len(found.targets) <= limit; size = surveyPage {
+	for after := (*store.Event)(nil); limit == 0 || len(found.targets)+len(found.byAdmin) <= limit; size = surveyPage {
 		page, err := s.index.Candidates(ctx, selection, after, size)
 		if err == nil {
 			err = s.judgePage(ctx, selection.Room, page, &found)
@@ -151,7 +151,11 @@ func (s surveyor) judge(ctx context.Context, c *store.Candidate, placement rules
 		return redacted, err
 	}
 	actor, canAct, err := s.grant.ActorFor(ctx, c.Sender)
-	if err != nil || canAct && !s.this.dry && !s.isFree(c, actor.User, found) {
+	byAdmin := false
+	if !canAct && err == nil && rules.AdminRedacts(&c.Event.Event) {
+		byAdmin, err = s.grant.FallsBack(ctx, c.Sender)
+	}
+	if err != nil || !s.this.dry && (canAct && !s.isFree(c, actor.User, found) || byAdmin && !s.isFree(c, c.Sender, found)) {
 		return false, err
 	}
 	if redacted, err = s.isRedacted(ctx, c); redacted || err != nil {
@@ -163,10 +167,13 @@ func (s surveyor) judge(ctx context.Context, c *store.Candidate, placement rules
 	if s.this.dry {
 		found.samples[c.Sender] = found.samples[c.Sender].with(&c.Event)
 	}
-	if canAct {
-		found.targets = append(found.targets, dispatch.TargetOf(c))
-	} else {
-		found.stranded++
+	switch target := dispatch.TargetOf(c); {
+	case canAct:
+		found.targets = append(found.targets, target)
+	case byAdmin:
+		found.byAdmin = append(found.byAdmin, target)
+	default:
+		found.stranded = append(found.stranded, target)
 	}
 	return false, nil
 }

@@ -9,7 +9,7 @@ const (
 	unseenIgnored    = "History was read as someone who ignores a sender, so that sender's events from before redactd was installed may have been missed."
 	unseenNoViewer   = "No one who redactd can act for is in the room, so only its index was searched."
 	unseenSpared     = "The sender is a moderator here, so their events were spared. A sweep that names this room takes them, as does include_moderators."
-	unseenMedia      = "The homeserver refused to quarantine some media; the audit log has its answers."
+	unseenMedia      = "Some media is not covered by the quarantine, and is still served; the audit log has each cause."
 	unseenInvites    = "Some invites could not be withdrawn; the audit log has the homeserver's answers."
 	unseenText       = "Some events' text could not be read, so they stay: they are encrypted, soft-failed or hidden from the requester."
 	unseenRooms      = "The homeserver is behind with its pushes, so rooms that the sender has lately joined may have been missed."

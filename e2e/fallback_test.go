@@ -1,0 +1,75 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/testserver"
+)
+
+func TestAnOperatorTakesABannedLocalSendersEventsAndNoneBeside(t *testing.T) {
+	s := emptyScene(t)
+	operator := s.installWithOperator(s.WithAdminToken())
+	earlier := s.open(nil).flood(1)
+	since := instant()
+	spam := s.flood(3)
+	reaction := s.spammer.React(s.room, spam[0], "x")
+	s.moderator.Redact(s.room, spam[1], nil)
+	s.landed(s.moderator.Ban(s.room, s.spammer.ID))
+	request := plus(s.spammerHere(), object{"since": since})
+
+	require.Equal(t, 3, s.previewSweep(operator, request).Matched)
+	report := s.runSweep(operator, request)
+
+	require.Equal(t, []int{3, 2}, []int{report.Matched, report.Redacted}, report.raw)
+	require.Equal(t, "no_one_can_act", report.in(s.room).ReasonCode, "Synapse takes no reactions")
+	s.requireRedactedBy(s.spammer.ID, spam[0], spam[2])
+	s.requireRedactedBy(s.moderator.ID, spam[1])
+	s.requireUntouched(earlier[0], reaction, s.moderator.MemberEvent(s.room, s.spammer.ID))
+	require.ElementsMatch(t, []id.EventID{spam[0], spam[2]}, s.auditedEvents(operator, "?outcome=redacted"))
+}
+
+func TestAnOperatorTakesADeactivatedAccountsEventsFromBeforeTheInstall(t *testing.T) {
+	s := emptyScene(t).open(nil)
+	chat := s.elsewhere(s.spammer.CreateRoom(s.moderator))
+	spam, private := s.flood(2), chat.flood(1)
+	require.NoError(t, s.Home.Admin(http.MethodPost, testserver.Path("/_synapse/admin/v1/deactivate/%s", s.spammer.ID), object{}).Failure())
+	for _, room := range []*scene{s, chat} {
+		room.awaitMembership(s.spammer.ID, "leave")
+	}
+	operator := s.installWithOperator(s.WithAdminToken())
+
+	report := s.runSweep(operator, plus(s.spammerEverywhere(), object{"include_moderators": true}))
+
+	require.Equal(t, 3, report.Redacted, report.raw)
+	s.requireRedactedOnce(spam...)
+	chat.requireRedactedOnce(private...)
+}
+
+func (s *scene) awaitMembership(user id.UserID, want string) {
+	s.t.Helper()
+	testserver.Until(s.t, func() error {
+		if got, _ := s.membership(user); got != want {
+			return fmt.Errorf("%s is still %s", user, got)
+		}
+		return nil
+	})
+}
+
+func TestASynapseThatWouldIgnoreTheRangeIsNotFallenBackOn(t *testing.T) {
+	s := emptyScene(t)
+	operator := s.installWithOperator(s.WithAdminToken())
+	spam := s.open(nil).flood(1)
+	s.moderator.Ban(s.room, s.spammer.ID)
+	older := s.Proxy.Inject(testserver.PathHas("/_synapse/admin/v1/user/"), testserver.Respond(http.StatusBadRequest,
+		`{"errcode":"M_UNKNOWN","error":"If limit is provided it must be a non-negative integer greater than 0."}`))
+
+	require.Equal(t, "no_one_can_act", s.runSweep(operator, s.spammerHere()).in(s.room).ReasonCode)
+
+	require.Equal(t, 1, older.Hits())
+	s.requireUntouched(spam...)
+}

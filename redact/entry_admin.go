@@ -1,0 +1,129 @@
+package redact
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/facts"
+	"redactd/internal/homeserver"
+	"redactd/redact/internal/rules"
+	"redactd/redact/internal/sweep"
+	"redactd/store"
+)
+
+// ErrForSynapse means that a call of Synapse's admin redaction is for Synapse to answer: it has to be refused, or only Synapse can do it.
+var ErrForSynapse = errors.New("the request is for Synapse")
+
+// ErrInProgress means that the user's events are being redacted by an earlier such call.
+var ErrInProgress = sweep.ErrInProgress
+
+// AdminRequest is a call of Synapse's admin redaction.
+// https://element-hq.github.io/synapse/latest/admin_api/user_admin_api.html#redact-events-of-a-user
+type AdminRequest struct {
+	User id.UserID
+	// Rooms is empty for those that the user is in, or is banned from.
+	Rooms []id.RoomID
+	// Limit is for each room.
+	Limit        int
+	Reason       string
+	UseAdmin     bool
+	Since, Until int64
+}
+
+func (e *Engine) checkServerAdmin(ctx context.Context, caller *Caller) error {
+	isAdmin, err := caller.session.IsServerAdmin(ctx)
+	if err == nil && !isAdmin {
+		return ErrForSynapse
+	}
+	return err
+}
+
+// RedactAsAdmin starts the sweep that such a call asks for, and returns its ID.
+func (e *Engine) RedactAsAdmin(ctx context.Context, caller *Caller, request AdminRequest) (int64, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestBudget)
+	defer cancel()
+	if err := e.checkServerAdmin(ctx, caller); err != nil {
+		return 0, err
+	}
+	if checkUserID(request.User) != nil || slices.ContainsFunc(request.Rooms, func(room id.RoomID) bool { return checkRoomID(room) != nil }) {
+		return 0, ErrForSynapse
+	}
+	s := &store.Sweep{
+		Entry: string(rules.EntryAdmin), By: BySender, Scope: ScopeGlobal, Requester: caller.UserID(), UserID: request.User,
+		Since: request.Since, Until: request.Until, Reason: request.Reason,
+		Terms: store.Terms{
+			Rooms: distinct(request.Rooms), Limit: request.Limit, IncludeModerators: true,
+			AsRequester: request.UseAdmin || !e.authority.Server.Has(request.User),
+		},
+	}
+	memberships, err := caller.session.Memberships(ctx, request.User)
+	if homeserver.Unavailable(err) {
+		return 0, ErrForSynapse
+	}
+	if err != nil {
+		return 0, err
+	}
+	if len(request.Rooms) == 0 {
+		maps.DeleteFunc(memberships, func(_ id.RoomID, membership string) bool { return membership != facts.Join && membership != facts.Ban })
+		s.Terms.Rooms = slices.Sorted(maps.Keys(memberships))
+	}
+	if !e.canStandIn(s, memberships) {
+		return 0, ErrForSynapse
+	}
+	lease, err := e.runner.Create(ctx, s, 0)
+	if err != nil {
+		return 0, err
+	}
+	return s.ID, e.store.Yield(context.WithoutCancel(ctx), lease, true)
+}
+
+// canStandIn reports whether a sweep can act wherever Synapse's own task could.
+func (e *Engine) canStandIn(s *store.Sweep, memberships map[id.RoomID]string) bool {
+	if s.Terms.AsRequester {
+		return e.authority.As(s.Requester) != nil
+	}
+	return e.homeserver.Admin() != nil ||
+		e.authority.As(s.UserID) != nil && !slices.ContainsFunc(s.Terms.Rooms, func(room id.RoomID) bool { return memberships[room] != facts.Join })
+}
+
+// AdminStatus is how such a sweep stands.
+type AdminStatus struct {
+	Running bool
+	// Error is set if it has failed as a whole.
+	Error string
+	// Failures has the cause for each event that stays.
+	Failures map[id.EventID]string
+}
+
+// AdminStatus returns it to any server admin.
+func (e *Engine) AdminStatus(ctx context.Context, caller *Caller, sweepID int64) (AdminStatus, error) {
+	if err := e.checkServerAdmin(ctx, caller); err != nil {
+		return AdminStatus{}, err
+	}
+	s, err := e.store.Sweep(ctx, sweepID)
+	switch {
+	case err != nil:
+		return AdminStatus{}, err
+	case s == nil || s.Entry != string(rules.EntryAdmin):
+		return AdminStatus{}, ErrForSynapse
+	case s.State == store.Running:
+		return AdminStatus{Running: true}, nil
+	case s.State == store.Cancelled:
+		return AdminStatus{Error: "The sweep was cancelled"}, nil
+	}
+	status := AdminStatus{}
+	if status.Failures, err = e.store.Failures(ctx, sweepID); len(status.Failures) == 0 {
+		status.Error = s.Error
+	}
+	for i := range s.Rooms {
+		// The contract has no other way to tell of a room whose events could not even be listed.
+		if room := &s.Rooms[i]; !room.Finished && room.LeftCode != "" && room.Matched == 0 {
+			status.Error = string(room.RoomID) + ": " + room.LeftReason
+		}
+	}
+	return status, err
+}
