@@ -38,6 +38,7 @@ func TestQuarantineTakesTheSpammersUploadsOnlyWhenAsked(t *testing.T) {
 	s.sendImage(object{"url": unasked})
 	s.sendImage(object{"url": avatar})
 	requireDone(t, s.runSweep(operator, s.spammerHere()), tally{Matched: 2, Redacted: 2, Skipped: 1})
+	require.Equal(t, http.StatusOK, s.downloadStatus(unasked))
 
 	s.sendImage(object{"url": image, "info": object{"thumbnail_url": thumbnail}})
 	s.sendImage(object{"url": image})
@@ -48,8 +49,8 @@ func TestQuarantineTakesTheSpammersUploadsOnlyWhenAsked(t *testing.T) {
 	s.previewSweep(operator, request)
 	require.Empty(t, s.Proxy.Requests(testserver.PathHas("/quarantine")))
 
-	requireDone(t, s.runSweep(operator, request), tally{Matched: 4, Redacted: 4, Skipped: 3, Quarantined: 2})
-	for uri, status := range map[string]int{image: 404, thumbnail: 404, avatar: 200, unasked: 200} {
+	requireDone(t, s.runSweep(operator, request), tally{Matched: 4, Redacted: 4, Skipped: 3, Quarantined: 3})
+	for uri, status := range map[string]int{image: 404, thumbnail: 404, avatar: 200, unasked: 404} {
 		require.Equal(t, status, s.downloadStatus(uri), uri)
 	}
 	for _, request := range s.Proxy.Requests(testserver.PathHas("/_synapse/admin")) {

@@ -22,6 +22,19 @@ type arena struct {
 	redactd   *testserver.Redactd
 	bystander *testserver.User
 	elsewhere id.RoomID
+	// merges is set where more is to be measured on this Synapse.
+	merges bool
+}
+
+// newPlainArena is the baseline: a Synapse that has no appservice to push to.
+func newPlainArena(t testserver.T) *arena {
+	return newArena(t, testserver.Object{"app_service_config_files": []string{}})
+}
+
+func newArenaWith(t testserver.T, settings testserver.Settings) *arena {
+	a := newArena(t, nil)
+	a.redactd = a.stack.StartRedactd(testserver.Settings{"server.admin_api": "true"}, settings)
+	return a
 }
 
 func newArena(t testserver.T, settings testserver.Object) *arena {
@@ -76,7 +89,7 @@ func (a *arena) try(out *outcome, size int) {
 	out.extremities = append(out.extremities, int(forks.Get("count").Int()))
 	left, fillers := r.checkGone()
 	out.left, out.fillers = out.left+left, out.fillers+fillers
-	if out.name == adminAPI.name {
+	if out.name == synapsesOwn.name && a.merges {
 		// Otherwise Synapse would send fillers there during the other ways' turns.
 		a.merge(r)
 	}

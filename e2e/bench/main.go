@@ -22,6 +22,7 @@ type options struct {
 	ways              string
 	chart             string
 	settings          testserver.Settings
+	also              []testserver.Settings
 }
 
 type part struct {
@@ -29,16 +30,24 @@ type part struct {
 	run  func(testserver.T, options)
 }
 
-var parts = []part{
-	{"sweeps", compareWays},
-	{"dendrite", compareOnDendrite},
-	{"reaction", measureReaction},
-	{"bigroom", measureBigRoom},
-	{"ingest", measureIngestion},
-	{"select", measureSelection},
-	{"proxy", measurePassThrough},
-	{"memory", measureMemory},
-}
+var (
+	usualParts = []part{
+		{"cost", measureCost},
+		{"sweeps", compareWays},
+		{"admin", compareAdminRedactions},
+		{"remote", measureOtherServer},
+		{"fairness", measureFairness},
+	}
+	parts = slices.Concat(usualParts, []part{
+		{"dendrite", compareOnDendrite},
+		{"reaction", measureReaction},
+		{"bigroom", measureBigRoom},
+		{"ingest", measureIngestion},
+		{"select", measureSelection},
+		{"proxy", measurePassThrough},
+		{"memory", measureMemory},
+	})
+)
 
 func main() {
 	if err := run(); err != nil {
@@ -58,16 +67,21 @@ func run() error {
 		wayNames += "\n  " + w.name
 	}
 	o := options{settings: testserver.Settings{}}
-	only := flag.String("only", strings.Join(names, ","), "the parts to run")
-	sizes := flag.String("sizes", "300,1000", "events to clear; some ways run only at the first size")
+	only := flag.String("only", strings.Join(names[:len(usualParts)], ","), "the parts to run, of: "+strings.Join(names, ", "))
+	sizes := flag.String("sizes", "300", "events to clear, with commas between")
 	flag.IntVar(&o.rounds, "rounds", 3, "rounds to take the median of")
 	flag.IntVar(&o.bigRoom, "room", 10000, "events in the big room")
 	flag.IntVar(&o.bigIndex, "rows", 10_000_000, "rows in the big index")
-	flag.StringVar(&o.ways, "ways", "", "run only the ways whose names contain one of these comma-separated words:"+wayNames)
+	flag.StringVar(&o.ways, "ways", "", "in place of the usual ways, run those whose names contain one of these comma-separated words:"+wayNames)
 	flag.StringVar(&o.chart, "chart", "", "draw the first size's rates into this SVG file")
 	flag.Func("set", "a setting for redactd, such as redaction.max_in_flight=4", func(text string) error {
 		key, value, _ := strings.Cut(text, "=")
 		o.settings[key] = value
+		return nil
+	})
+	flag.Func("also", "for the part cost, a setting to try on a further Synapse", func(text string) error {
+		key, value, _ := strings.Cut(text, "=")
+		o.also = append(o.also, testserver.Settings{key: value})
 		return nil
 	})
 	flag.Parse()
@@ -103,7 +117,7 @@ func run() error {
 	return testserver.Run(func(t testserver.T) {
 		for _, p := range chosen {
 			fmt.Printf("\n== %s\n", p.name)
-			within(t, func(t testserver.T) { p.run(t, o) })
+			fmt.Printf("(%.0f s)\n", timed(func() { within(t, func(t testserver.T) { p.run(t, o) }) }).Seconds())
 		}
 	})
 }

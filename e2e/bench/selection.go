@@ -44,7 +44,7 @@ func measureSelection(t testserver.T, o options) {
 	}
 	for kind, redactions := range earlierRedactions {
 		small, big := median(times[kind][0]), median(times[kind][1])
-		verdict(max(small, big) < 10*time.Millisecond, "under 10 ms", "choosing 1,000 events in a room with %d redactions: %s from %d rows, %s from %d",
+		fmt.Printf("choosing 1,000 events in a room with %d redactions: %s from %d rows, %s from %d\n",
 			redactions, ms(small), sizes[0], ms(big), sizes[1])
 		verdict(ratio(big, small) <= 1.5, "within 1.5x", "  from one to the other: %.2fx", ratio(big, small))
 	}

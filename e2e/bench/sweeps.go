@@ -14,41 +14,14 @@ import (
 const limitedSample = 14
 
 func compareWays(t testserver.T, o options) {
-	shared := newArena(t, nil)
-	shared.redactd = shared.stack.StartRedactd(o.settings)
-	shared.try(&outcome{way: oneCall}, 50) // This warms both up.
-	without := sync.OnceValue(func() *arena {
-		a := newArena(t, testserver.Object{"app_service_config_files": []string{}})
-		a.try(&outcome{way: clientLoop}, 50)
-		return a
-	})
-
+	plain, beside := newPlainArena(t), newArenaWith(t, o.settings)
+	plain.merges = true
 	for i, size := range o.sizes {
-		var outcomes []*outcome
-		for _, w := range ways {
-			if (i == 0 || !w.firstSizeOnly) && isChosen(w, o) {
-				outcomes = append(outcomes, &outcome{way: w})
-			}
-		}
-		for round := range o.rounds {
-			// Each round begins with another way, so that none always meets the emptiest database.
-			first := round * len(outcomes) / o.rounds
-			for _, out := range slices.Concat(outcomes[first:], outcomes[:first]) {
-				a := shared
-				if out.withoutRedactd {
-					a = without()
-				}
-				a.try(out, size)
-				fmt.Fprintf(os.Stderr, "round %d, %d events, %s: %.1f/s\n", round+1, size, out.name, out.rates[round])
-			}
-		}
+		chosen := slices.DeleteFunc(slices.Clone(ways), func(w way) bool { return !isChosen(w, o) })
+		outcomes := compare(plain, beside, chosen, size, o.rounds)
 		if i == 0 && isChosen(limitedLoop, o) {
-			outcomes = append(outcomes, underDefaultLimits(t, shared.stack, o.rounds))
+			outcomes = append(outcomes, underDefaultLimits(t, plain.stack, o.rounds))
 		}
-		if len(outcomes) == 0 {
-			continue
-		}
-		slices.SortStableFunc(outcomes, func(a, b *outcome) int { return strings.Compare(a.name[:3], b.name[:3]) })
 		printOutcomes(size, outcomes)
 		if i == 0 && o.chart != "" {
 			must(t, os.WriteFile(o.chart, drawChart(size, outcomes), 0o644))
@@ -56,7 +29,43 @@ func compareWays(t testserver.T, o options) {
 	}
 }
 
+func compare(plain, beside *arena, chosen []way, size, rounds int) (outcomes []*outcome) {
+	// This warms both up.
+	plain.try(&outcome{way: clientLoop}, 30)
+	beside.try(&outcome{way: oneCall}, 50)
+	for _, w := range chosen {
+		outcomes = append(outcomes, &outcome{way: w})
+	}
+	for round := 0; round < rounds && len(outcomes) > 0; round++ {
+		ordered := inTurn(outcomes, round*len(outcomes)/rounds)
+		if round%2 == 1 {
+			slices.Reverse(ordered)
+		}
+		for _, out := range ordered {
+			a := plain
+			if out.ours {
+				a = beside
+			}
+			a.try(out, size)
+			fmt.Fprintf(os.Stderr, "round %d, %d events, %s: %.1f/s\n", round+1, size, out.name, out.rates[round])
+		}
+	}
+	return outcomes
+}
+
+// compareAdminRedactions has one round, as Synapse's own takes over a minute.
+func compareAdminRedactions(t testserver.T, o options) {
+	const size = 1000
+	outcomes := compare(newPlainArena(t), newArenaWith(t, o.settings), []way{adminRoute, synapsesOwn}, size, 1)
+	printOutcomes(size, outcomes)
+	speed := outcomes[0].rates[0] / outcomes[1].rates[0]
+	verdict(speed >= 2.5, "at least 2.5x", "  %.2fx Synapse's own", speed)
+}
+
 func isChosen(w way, o options) bool {
+	if o.ways == "" {
+		return !w.optional
+	}
 	return slices.ContainsFunc(strings.Split(o.ways, ","), func(word string) bool { return strings.Contains(strings.ToLower(w.name), strings.ToLower(word)) })
 }
 

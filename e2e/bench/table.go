@@ -5,21 +5,17 @@ import (
 	"os"
 	"slices"
 	"text/tabwriter"
-	"time"
 )
 
-// printOutcomes leaves out what has nothing to be compared with, as when -ways chose neither (a) nor (b).
+// printOutcomes leaves out the ratios that have nothing to be compared with.
 func printOutcomes(size int, outcomes []*outcome) {
-	var best float64
-	var calmSend time.Duration
-	for _, out := range outcomes {
-		if out.rival {
-			best = max(best, median(out.rates))
+	of := func(w way) outcome {
+		if i := slices.IndexFunc(outcomes, func(out *outcome) bool { return out.name == w.name }); i >= 0 {
+			return *outcomes[i]
 		}
-		if out.name == clientLoop.name {
-			calmSend = median(out.sends)
-		}
+		return outcome{}
 	}
+	best, calmSend := median(of(clientLoop).rates), median(of(clientLoop).sends)
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "\n%d events\tevents/s\trange\tratio\tleft\tbystander's send\textremities after\tfillers\tSynapse busy\tredactd busy\n", size)
 	for _, out := range outcomes {
@@ -43,10 +39,13 @@ func printOutcomes(size int, outcomes []*outcome) {
 		}
 		fmt.Println(out.name)
 		if speed := median(out.rates) / best; best > 0 && out.target > 0 {
-			verdict(speed >= out.target, fmt.Sprintf("at least %gx", out.target), "  %.2fx the faster of (a) and (b)", speed)
+			verdict(speed >= out.target, fmt.Sprintf("at least %gx", out.target), "  %.2fx the client loop", speed)
+		}
+		if one := median(of(oneSender).rates); one > 0 && out.name == manySenders.name {
+			verdict(median(out.rates) >= 0.8*one, "at least 0.8x", "  %.2fx the sweep of one account", median(out.rates)/one)
 		}
 		if slowdown := ratio(median(out.sends), calmSend); calmSend > 0 && len(out.sends) > 0 {
-			verdict(slowdown <= 5, "within 5x", "  bystander's send %.1fx its time beside (a)", slowdown)
+			verdict(slowdown <= 5, "within 5x", "  bystander's send %.1fx its time beside the client loop", slowdown)
 		}
 		verdict(slices.Max(out.extremities) <= 3 && out.fillers == 0, "at most 3, none", "  %d extremities afterwards, %d fillers", slices.Max(out.extremities), out.fillers)
 		// Synapse looks for rooms to fill only every 5 minutes, so this is the sharper test. Further bans are branches of their own.

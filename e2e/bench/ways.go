@@ -8,7 +8,6 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/tidwall/gjson"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/testserver"
@@ -33,33 +32,34 @@ type raid struct {
 type way struct {
 	name  string
 	clear func(*raid)
-	// ours marks redactd's ways, and rival those that its target is set against.
-	ours, rival bool
+	// ours marks redactd's ways. The others run on a Synapse that has no appservice.
+	ours bool
 	// lifted says that the moderator's rate limit is lifted.
-	lifted, thread, firstSizeOnly bool
-	// withoutRedactd runs it on a second Synapse, which has no appservice to push to.
-	withoutRedactd bool
+	lifted, thread bool
+	// optional ways run only if they are asked for.
+	optional bool
 	// accomplices share the flood with the spammer.
 	accomplices int
-	target      float64
+	// target is the least ratio to the client loop.
+	target float64
 }
 
 var (
-	clientLoop  = way{name: "(a) client loop, limits lifted", clear: loopAsClient, rival: true, lifted: true}
-	oneCall     = way{name: "redactd MSC4194, limit=1000", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true, target: 2}
-	adminAPI    = way{name: "(b) Synapse admin API", clear: redactAsAdmin, rival: true}
-	limitedLoop = way{name: fmt.Sprintf("(d) client loop, default limits, %d events", limitedSample)}
+	clientLoop  = way{name: "A client loop, limits lifted", clear: loopAsClient, lifted: true}
+	oneCall     = way{name: "redactd: MSC4194", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true, target: 2}
+	flaggedBan  = way{name: "redactd: a flagged ban", clear: banWithFlag, ours: true, target: 2}
+	oneSender   = way{name: "redactd: a sweep of one account", clear: sweepSenders, ours: true, target: 2}
+	manySenders = way{name: "redactd: a sweep of 100 accounts", clear: sweepSenders, ours: true, accomplices: 99}
+	synapsesOwn = way{name: "Synapse's admin redaction", clear: redactAsAdmin, optional: true}
+	adminRoute  = way{name: "redactd: the admin redaction", clear: redactAsAdmin, ours: true, optional: true}
+	limitedLoop = way{name: fmt.Sprintf("A client loop, default limits, %d events", limitedSample), optional: true}
 
 	ways = []way{
-		clientLoop,
-		{name: "(a) on a Synapse with no appservice", clear: loopAsClient, lifted: true, withoutRedactd: true, firstSizeOnly: true},
-		adminAPI,
-		{name: "(c) Synapse's own MSC3912", clear: func(r *raid) { r.redactThread(r.moderator) }, lifted: true, thread: true, firstSizeOnly: true},
-		oneCall,
-		{name: "redactd flagged ban", clear: banWithFlag, ours: true, target: 2},
-		{name: "redactd MSC4194, bot at limit=25", clear: func(r *raid) { r.loopAsBot("") }, ours: true, target: 1.3},
+		clientLoop, oneCall, flaggedBan, oneSender, manySenders, synapsesOwn, adminRoute,
+		{name: "Synapse's own MSC3912", clear: func(r *raid) { r.redactThread(r.moderator) }, lifted: true, thread: true, optional: true},
+		{name: "redactd: a bot at 25 a call", clear: func(r *raid) { r.loopAsBot("") }, ours: true, optional: true},
 		// The moderator's join and these bans fit into Synapse's burst of 10.
-		{name: "redactd flagged bans of 8 accounts", clear: banWithFlag, ours: true, accomplices: 7, firstSizeOnly: true},
+		{name: "redactd: flagged bans of 8 accounts", clear: banWithFlag, ours: true, accomplices: 7, optional: true},
 	}
 )
 
@@ -85,12 +85,39 @@ func loopAsClient(r *raid) {
 }
 
 func redactAsAdmin(r *raid) {
-	started := r.stack.Home.Admin(http.MethodPost, testserver.Path("/_synapse/admin/v1/user/%s/redact", r.spammer.ID),
-		testserver.Object{"rooms": []id.RoomID{r.room}, "limit": 2 * len(r.spam)})
-	must(r.t, started.Failure())
+	admin := r.stack.ServerAdmin("admin")
+	if r.way.ours {
+		admin = admin.Via(r.redactd)
+	}
+	task := admin.Must(http.MethodPost, testserver.Path("/_synapse/admin/v1/user/%s/redact", r.spammer.ID),
+		testserver.Object{"rooms": []id.RoomID{r.room}, "limit": 2 * len(r.spam)}).Get("redact_id").Str
 	poll(r.t, func() bool {
-		status := r.stack.Home.Admin(http.MethodGet, testserver.Path("/_synapse/admin/v1/user/redact_status/%s", started.Get("redact_id").Str), nil).Get("status").Str
+		status := admin.Must(http.MethodGet, testserver.Path("/_synapse/admin/v1/user/redact_status/%s", task), nil).Get("status").Str
 		return status == "complete" || status == "failed"
+	})
+}
+
+// startSweep returns the path of a new sweep by sender in the room.
+func (r *raid) startSweep(request testserver.Object) string {
+	request["by"], request["room_id"] = "sender", r.room
+	return "/_redactd/v1/sweeps/" + r.moderator.Via(r.redactd).Must(http.MethodPost, "/_redactd/v1/sweeps", request).Get("id").Str
+}
+
+func sweepSenders(r *raid) {
+	request := testserver.Object{"user_id": r.spammer.ID}
+	if len(r.spammers) > 1 {
+		var users []id.UserID
+		for _, spammer := range r.spammers {
+			users = append(users, spammer.ID)
+		}
+		request = testserver.Object{"user_ids": users}
+	}
+	r.await(r.startSweep(request))
+}
+
+func (r *raid) await(sweep string) {
+	poll(r.t, func() bool {
+		return r.moderator.Via(r.redactd).Must(http.MethodGet, sweep, nil).Get("state").Str != "running"
 	})
 }
 
@@ -114,15 +141,13 @@ func banWithFlag(r *raid) {
 	for _, spammer := range r.spammers {
 		moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/ban", r.room), testserver.Object{"user_id": spammer.ID, "redact_events": true})
 	}
-	var sweeps []gjson.Result
-	poll(r.t, func() bool {
-		sweeps = moderator.Must(http.MethodGet, "/_redactd/v1/sweeps?room_id="+url.QueryEscape(string(r.room)), nil).Get("sweeps.#.id").Array()
-		return len(sweeps) == len(r.spammers)
-	})
-	for _, sweep := range sweeps {
-		poll(r.t, func() bool {
-			return moderator.Must(http.MethodGet, "/_redactd/v1/sweeps/"+sweep.Str, nil).Get("state").Str != "running"
-		})
+	r.awaitSweeps()
+}
+
+func (r *raid) awaitSweeps() {
+	list := r.moderator.Via(r.redactd).Must(http.MethodGet, "/_redactd/v1/sweeps?room_id="+url.QueryEscape(string(r.room)), nil)
+	for _, sweep := range list.Get("sweeps.#.id").Array() {
+		r.await("/_redactd/v1/sweeps/" + sweep.Str)
 	}
 }
 

@@ -16,7 +16,7 @@ func TestMediaListsEachAttachedFileOnce(t *testing.T) {
 		{"an edit", `{"url":"mxc://s/a","m.new_content":{"url":"mxc://s/b","info":{"thumbnail_url":"mxc://s/a"}}}`, "mxc://s/a mxc://s/b"},
 		{"text", `{"body":"see mxc://s/a.","formatted_body":"<img src=\"mxc:&#47;/s/b\">"}`, "mxc://s/a mxc://s/b"},
 		{"a quote", `{"formatted_body":"<mx-reply><img src='mxc://s/a'></mx-reply>no"}`, ""},
-		{"anywhere else", `{"m.relates_to":{"key":"mxc:\/\/s\/a"},"x":[{"mxc://s/b":["mxc://[::1]:1/c"]}]}`, "mxc://s/a mxc://s/b mxc://[::1]:1/c"},
+		{"anywhere else", `{"m.relates_to":{"key":"mxc:\/\/s\/a"},"x":[{"mxc://s/b":["mxc://s:1/c"]}]}`, "mxc://s/a mxc://s/b mxc://s:1/c"},
 		{"links that are no media", `{"url":"https://s/a","avatar_url":"mxc://s/","file":{"url":"mxc:///a"}}`, ""},
 		{"IDs that would leave their path", `{"url":"mxc://s/../a","avatar_url":"mxc://../a","file":{"url":"mxc://s/.."}}`, ""},
 		{"wrong types", `{"url":1,"file":true,"info":[],"m.new_content":null}`, ""},

@@ -112,7 +112,9 @@ func (l *ledger) tally(ctx context.Context, found survey) error {
 	report.Skipped, report.SkippedBecause = sum(found.skipped), found.skipped
 	report.Uncertain, report.UncertainSenders = sum(found.uncertain), found.uncertain
 	report.LeftCode, report.LeftReason = found.whyLeft()
-	if found.sparedSender {
+	if found.sparedSender && isGlobal(l.this.sweep) {
+		l.noteUnseen(unseenSparedEverywhere)
+	} else if found.sparedSender {
 		l.noteUnseen(unseenSpared)
 	}
 	if found.skipped[skippedUnreadable] > 0 {
