@@ -27,3 +27,9 @@ CREATE INDEX answered_by_age ON answered (at);
 
 -- A claim with a sweep_id of 0 is a single redaction's. A sweep's claim that is done names its redaction from now on.
 ALTER TABLE claims ADD redaction_id text NOT NULL DEFAULT '';
+
+CREATE INDEX audit_by_room_requester ON audit (room_id, requester, id);
+CREATE INDEX audit_by_room_outcome ON audit (room_id, outcome, id) WHERE outcome <> 'redacted';
+CREATE INDEX audit_by_requester_outcome ON audit (requester, outcome, id) WHERE outcome <> 'redacted';
+CREATE INDEX sweeps_by_room_state ON sweeps (room_id, state, id) WHERE state <> 'done';
+CREATE INDEX sweeps_by_requester_state ON sweeps (requester, state, id) WHERE state <> 'done';

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"cmp"
 	"context"
+	"slices"
 
 	"maunium.net/go/mautrix/id"
 )
@@ -61,28 +63,17 @@ type AuditFilter struct {
 
 // Audit lists entries, newest first.
 func (s *Store) Audit(ctx context.Context, audience Audience, filter AuditFilter) ([]AuditEntry, error) {
-	l := &listing{table: "audit", limit: filter.Limit}
+	lowest, highest, err := s.auditSpan(ctx, filter)
+	if err != nil {
+		return nil, err
+	}
+	l := &listing{table: "audit", limit: filter.Limit, floor: lowest}
 	l.restrict(audience, "true")
 	filter.narrow(&l.conditions)
-	switch {
-	case filter.Event != "":
-		l.by("event_id", l.arg(filter.Event))
-	case filter.Sweep != 0:
-		l.by("sweep_id", l.arg(filter.Sweep))
-	case !audience.Everything && len(audience.Rooms) == 0:
-		l.by("requester", l.arg(audience.User))
-	case filter.Sender != "":
-		l.by("sender", l.arg(filter.Sender))
-	case filter.Outcome != "" && filter.Outcome != OutcomeRedacted:
-		l.add("outcome <> 'redacted'")
-		l.by("outcome", l.arg(filter.Outcome))
-	case filter.Room != "":
-		l.by("room_id", l.arg(filter.Room))
-	case filter.Requester != "":
-		l.by("requester", l.arg(filter.Requester))
-	default:
-		l.byAudience(audience)
-	}
+	// CASE hides the conditions from the planner, which could otherwise choose an index by them.
+	l.clauses = []string{"CASE WHEN id < " + l.arg(lowest) + " THEN true ELSE " + l.all() + " END"}
+	l.add("id <= (SELECT ?::bigint)", highest)
+	filter.chooseIndex(l)
 	return list(ctx, s.pool, func(e *AuditEntry) []any {
 		return []any{
 			&e.ID, &e.At, &e.Entry, &e.SweepID, &e.Requester, &e.Actor, &e.RoomID, &e.EventID, &e.Sender,
@@ -98,13 +89,60 @@ func (f AuditFilter) narrow(c *conditions) {
 	addIfSet(c, "event_id = ?", f.Event)
 	addIfSet(c, "sweep_id = ?", f.Sweep)
 	addIfSet(c, "outcome = ?", f.Outcome)
-	addIfSet(c, "id < ?", f.Before)
-	// IDs rise with time but for the difference between replicas' clocks, so the entries nearest to a time bound the IDs to read.
+	addIfSet(c, "at >= ?", f.Since)
+	addIfSet(c, "at <= ?", f.Until)
+}
+
+// auditSpan returns the IDs between which a filter's entries lie.
+// IDs rise with time but for the difference between replicas' clocks, so the entries nearest to a time bound them.
+func (s *Store) auditSpan(ctx context.Context, f AuditFilter) (lowest, highest int64, err error) {
+	highest = cmp.Or(f.Before, Forever) - 1
 	if f.Since != 0 {
-		c.add("at >= ? AND id >= (SELECT min(id) FROM (SELECT id FROM audit WHERE at >= ? ORDER BY at LIMIT 2000) nearest)", f.Since, f.Since)
+		err = s.pool.QueryRow(ctx, `
+			SELECT coalesce(min(id), $2) FROM (SELECT id FROM audit WHERE at >= $1 ORDER BY at LIMIT (SELECT 2000)) nearest`, f.Since, Forever).Scan(&lowest)
 	}
-	if f.Until != 0 {
-		c.add("at <= ? AND id <= (SELECT max(id) FROM (SELECT id FROM audit WHERE at <= ? ORDER BY at DESC LIMIT 2000) nearest)", f.Until, f.Until)
+	if f.Until != 0 && err == nil {
+		err = s.pool.QueryRow(ctx, `
+			SELECT least(coalesce(max(id), 0), $2::bigint) FROM (SELECT id FROM audit WHERE at <= $1 ORDER BY at DESC LIMIT (SELECT 2000)) nearest`,
+			f.Until, highest).Scan(&highest)
+	}
+	return lowest, highest, err
+}
+
+// chooseIndex goes by an event, a sweep or a sender, none of which has more entries as the log grows. A room, a requester
+// and an outcome do, so each two of them have an index.
+func (f AuditFilter) chooseIndex(l *listing) {
+	a := l.audience
+	if f.Room != "" && slices.Contains(a.Rooms, f.Room) || f.Requester != "" && f.Requester == a.User {
+		// All that the filter leaves is theirs to see.
+		a = Audience{Everything: true}
+	}
+	switch {
+	case f.Event != "":
+		l.read(l.is("event_id", f.Event))
+	case f.Sweep != 0:
+		l.read(equal{"sweep_id", l.arg(f.Sweep) + "::bigint"})
+	case f.Sender != "":
+		l.read(l.is("sender", f.Sender))
+	case !a.Everything && f.Room != "":
+		l.read(l.is("room_id", f.Room), l.is("requester", a.User))
+	case !a.Everything && f.Requester != "":
+		l.readRooms(a.Rooms, l.is("requester", f.Requester))
+	case f.Room != "" && f.Requester != "":
+		l.read(l.is("room_id", f.Room), l.is("requester", f.Requester))
+	default:
+		var index []equal
+		if f.Room != "" {
+			index = append(index, l.is("room_id", f.Room))
+		}
+		if f.Requester != "" {
+			index = append(index, l.is("requester", f.Requester))
+		}
+		if f.Outcome != "" && f.Outcome != OutcomeRedacted {
+			l.add("outcome <> 'redacted'")
+			index = append(index, l.is("outcome", f.Outcome))
+		}
+		l.byAudience(a, index...)
 	}
 }
 

@@ -7,7 +7,8 @@ import (
 	"time"
 )
 
-// expiryBatch keeps each statement short, so that nothing queues behind its row locks.
+// expiryBatch keeps each statement short, so that nothing queues behind its row locks. In SQL it is a subquery:
+// a planner that can see it, and expects fewer rows, would read and sort all that has expired for each batch.
 const expiryBatch = 2000
 
 // Expire deletes what has outlived its setting. Rows of the index age from when they were indexed, which no sender can forge.
@@ -41,7 +42,7 @@ func (s *Store) Expire(ctx context.Context, indexTTL, auditRetention time.Durati
 		age, _, _ := strings.Cut(step.where, " ")
 		sql := fmt.Sprintf(`
 			WITH gone AS (
-				DELETE FROM %[1]s WHERE ctid = ANY(ARRAY(SELECT ctid FROM %[1]s WHERE %[2]s ORDER BY %[5]s LIMIT %[3]d FOR UPDATE SKIP LOCKED)) RETURNING *
+				DELETE FROM %[1]s WHERE ctid = ANY(ARRAY(SELECT ctid FROM %[1]s WHERE %[2]s ORDER BY %[5]s LIMIT (SELECT %[3]d) FOR UPDATE SKIP LOCKED)) RETURNING *
 			)%[4]s SELECT count(*) FROM gone`, step.table, step.where, expiryBatch, step.also, age)
 		if err := s.inBatches(ctx, sql, step.cutoff); err != nil {
 			return fmt.Errorf("expire %s: %w", step.table, err)
@@ -57,7 +58,7 @@ func (s *Store) keepStanding(ctx context.Context, cutoff int64) error {
 	return s.inBatches(ctx, fmt.Sprintf(`
 		WITH kept AS (
 			UPDATE sweeps SET standing = true WHERE id = ANY(ARRAY(
-				SELECT id FROM sweeps WHERE finished_at BETWEEN 1 AND $1 AND NOT standing AND %s ORDER BY finished_at LIMIT %d FOR NO KEY UPDATE SKIP LOCKED))
+				SELECT id FROM sweeps WHERE finished_at BETWEEN 1 AND $1 AND NOT standing AND %s ORDER BY finished_at LIMIT (SELECT %d) FOR NO KEY UPDATE SKIP LOCKED))
 			RETURNING 1
 		) SELECT count(*) FROM kept`, hasWatch, expiryBatch), cutoff)
 }

@@ -68,9 +68,12 @@ func (s *Store) openPools(ctx context.Context, url string) error {
 	return err
 }
 
-// limitStatements leaves a timeout that the admin has set as it is. It is no parameter of the connection, which a pooler would refuse.
+// limitStatements sets a timeout, and turns off the compiling of plans, which takes far longer than any statement here.
+// It leaves what the admin has set as it is. They are no parameters of the connection, which a pooler would refuse.
 func limitStatements(ctx context.Context, conn *pgx.Conn) error {
-	_, err := conn.Exec(ctx, `SELECT set_config(name, '30s', false) FROM pg_settings WHERE name = 'statement_timeout' AND source = 'default'`)
+	_, err := conn.Exec(ctx, `
+		SELECT set_config(name, value, false) FROM (VALUES ('statement_timeout', '30s'), ('jit', 'off')) wanted(name, value)
+		WHERE name IN (SELECT name FROM pg_settings WHERE source = 'default')`)
 	return err
 }
 

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 
 	"github.com/jackc/pgx/v5"
@@ -45,11 +46,15 @@ func (s *Store) enqueue(ctx context.Context, tx pgx.Tx, sweeps []int64) error {
 	if err != nil {
 		return err
 	}
-	jobs := make([]int64, len(inserted))
+	jobs, owners := make([]int64, len(inserted)), make([]int64, len(inserted))
 	for i, result := range inserted {
-		jobs[i] = result.Job.ID
+		var args sweepJob
+		if err := json.Unmarshal(result.Job.EncodedArgs, &args); err != nil {
+			return fmt.Errorf("read a queued job: %w", err)
+		}
+		jobs[i], owners[i] = result.Job.ID, args.ID
 	}
-	_, err = tx.Exec(ctx, `UPDATE sweeps s SET job = j.id FROM river_job j WHERE j.id = ANY($1) AND s.id = ANY($2) AND s.id = (j.args->>'id')::bigint`, jobs, sweeps)
+	_, err = tx.Exec(ctx, `UPDATE sweeps SET job = ($1::bigint[])[array_position($2::bigint[], id)] WHERE id = ANY($2)`, jobs, owners)
 	return err
 }
 
