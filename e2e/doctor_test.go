@@ -113,7 +113,7 @@ func TestDoctorChecksTheRegistrationThatTheHomeserverHasLoaded(t *testing.T) {
 	events := len(s.Gate.Events())
 
 	healthy := s.doctor(nil)
-	require.Len(t, healthy, 12)
+	require.Len(t, healthy, 13)
 	for check := range healthy {
 		healthy.requireFinding(t, check, "ok", "")
 	}
@@ -227,4 +227,24 @@ func TestDoctorSaysWhenSoftFailedEventsCannotBeSeen(t *testing.T) {
 	text := launch(t, s.redactd.Command("doctor", "--user", "@moderator:elsewhere.invalid"))()
 	require.Equal(t, 1, text.code)
 	require.Regexp(t, `FAILED +act-as-user .*\n +Fix: Pass --user`, text.out)
+}
+
+func TestDoctorWarnsWhenTheAdminRoutesForMediaAreNotServed(t *testing.T) {
+	s := emptyScene(t).install()
+	withToken := []string{"REDACTD_HOMESERVER_ADMIN_TOKEN=" + s.Home.AdminToken}
+	s.doctor(nil).requireFinding(t, "media", "skipped", "admin-token")
+	s.doctor([]string{"REDACTD_HOMESERVER_ADMIN_TOKEN=stale"}).requireFinding(t, "media", "skipped", "admin-token")
+	s.doctor(withToken).requireFinding(t, "media", "ok", "can quarantine")
+
+	s.Proxy.Inject(testserver.PathHas("/_synapse/admin/v1/media/"), testserver.Respond(http.StatusNotFound, "<h1>Not Found</h1>"))
+	s.doctor(withToken).requireFinding(t, "media", "warning", "cannot quarantine")
+}
+
+func TestDoctorFindsASynapseThatLeavesMediaToAWorker(t *testing.T) {
+	s := dedicatedScene(t, testserver.Options{Synapse: object{"enable_media_repo": false}})
+
+	found := s.install(s.WithAdminToken()).doctor(nil)
+
+	found.requireFinding(t, "admin-token", "ok", "")
+	found.requireFinding(t, "media", "warning", "If a worker serves media")
 }
