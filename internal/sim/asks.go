@@ -81,6 +81,7 @@ func (w *world) sweepSender(ctx context.Context, r *room, user string) {
 	if w.chance(15) {
 		ask.User, ask.Event = "", w.recent(r).id
 	}
+	ask.Bans, ask.IncludeModerators = w.chance(25), ask.Global && w.chance(15)
 	w.sweep(ctx, ask)
 }
 
@@ -89,6 +90,8 @@ func (w *world) sweepTime(ctx context.Context, r *room, since int64) {
 	if since == 0 {
 		w.chooseRange(ask)
 	}
+	ask.Newcomers = w.chance(25)
+	ask.Bans = ask.Newcomers && w.chance(50)
 	w.sweep(ctx, ask)
 }
 
@@ -119,7 +122,18 @@ func (w *world) sweepAddress(ctx context.Context, r *room) {
 }
 
 func (w *world) sweep(ctx context.Context, ask *record.Ask) {
-	ask.Reason, ask.DryRun = w.unique("sweep"), w.chance(10)
+	if ask.DryRun = w.chance(10); w.chance(20) {
+		w.narrow(ask)
+	}
+	c := w.sweepCall(ask)
+	w.meanwhile(func() { w.ask(ctx, ask, c) })
+}
+
+// sweepCall gives a sweep its reason, which for one that bans is often among those that stand for the flag.
+func (w *world) sweepCall(ask *record.Ask) call {
+	if ask.Reason = w.unique("sweep"); ask.Bans && w.chance(40) {
+		ask.Reason = banWord + " " + ask.Reason
+	}
 	body := record.Object{"by": ask.Kind, "reason": ask.Reason}
 	if ask.Global {
 		if body["scope"] = "global"; ask.Event == "" {
@@ -128,14 +142,20 @@ func (w *world) sweep(ctx context.Context, ask *record.Ask) {
 	}
 	for key, value := range (record.Object{
 		"room_id": ask.Room, "user_id": ask.User, "event_id": ask.Event, "since": ask.Since, "until": ask.Until, "dry_run": ask.DryRun,
+		"contains": ask.Contains, "newcomers": ask.Newcomers, "ban": ask.Bans, "include_moderators": ask.IncludeModerators, "previewed_at": ask.PreviewedAt,
 	}) {
 		if !slices.Contains([]any{"", int64(0), false}, value) {
 			body[key] = value
 		}
 	}
-	w.meanwhile(func() {
-		w.ask(ctx, ask, call{method: http.MethodPost, path: sweepsPath, body: body, reply: &ask.Preview})
-	})
+	for key, list := range map[string][]string{
+		"user_ids": ask.Users, "user_globs": ask.Globs, "except_user_ids": ask.Except, "types": ask.Types, "rel_types": ask.RelTypes,
+	} {
+		if len(list) > 0 {
+			body[key] = list
+		}
+	}
+	return call{method: http.MethodPost, path: sweepsPath, body: body, reply: &ask.Preview}
 }
 
 // redactUser calls MSC4194 as a bot does: again while there is more, or after a failure.

@@ -115,7 +115,5 @@ func (w *world) unique(text string) string {
 	return fmt.Sprintf("%s %d", text, w.serial)
 }
 
-func raiderID(number int) string { return fmt.Sprintf("@raider%d:%s", number, raidServer) }
-
 // believedJoined reports whether a user's own server has them in the room.
 func (w *world) believedJoined(r *room, user string) bool { return slices.Contains(w.present(r), user) }

@@ -82,6 +82,10 @@ func (w *world) editLevels(r *room, table, key string, level int) {
 	if levels[table], edited[key] = edited, level; r.version < 10 && w.chance(20) {
 		edited[key] = strconv.Itoa(level)
 	}
+	w.sendLevels(r, levels, key, level)
+}
+
+func (w *world) sendLevels(r *room, levels record.Object, key string, level int) {
 	eventID := w.must(w.server.Send(memserver.Draft{Room: r.id, Sender: w.cast.founder, Type: record.PowerLevels, StateKey: new(""), Content: levels}))
 	w.story.tell("%s: the level of %s becomes %d with %s", r.id, key, level, eventID)
 }
@@ -91,6 +95,13 @@ func (w *world) setLevel(r *room, user string, level int) { w.editLevels(r, "use
 func (w *world) changePower(r *room) {
 	if w.chance(15) {
 		w.editLevels(r, "events", record.Redaction, pick(w.dice, 0, 0, 10, 75))
+		return
+	}
+	if w.chance(12) {
+		key, level := pick(w.dice, "ban", "ban", "kick"), pick(w.dice, 50, 75, 75)
+		_, levels := w.server.State(r.id, record.PowerLevels, "")
+		levels[key] = level
+		w.sendLevels(r, levels, key, level)
 		return
 	}
 	people := []string{w.cast.moderator, w.cast.moderator, w.cast.remoteModerator, w.history.Settings.Bot, w.cast.operator, w.suspect(r)}

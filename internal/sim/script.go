@@ -59,6 +59,7 @@ func (w *world) live(r *room) {
 		option{5, func() { w.comeAndGo(r) }},
 		option{3, func() { w.relate(r, w.recent(r), w.between(1, 3)) }},
 		option{1, func() { w.sendState(r) }},
+		option{1, func() { w.invite(r, w.speaker(r)) }},
 		option{2, func() { w.changePower(r) }},
 		option{2, func() {
 			target := w.recent(r)
@@ -77,7 +78,7 @@ func (w *world) playPresent(ctx context.Context) error {
 		if err := w.revive(ctx); err != nil {
 			return err
 		}
-		for range w.between(4, 10) {
+		for range w.between(4, 9) {
 			w.step(ctx, pick(w.dice, w.rooms[0], pick(w.dice, w.rooms...)), badness)
 			time.Sleep(w.millis(2, pick(w.dice, 5, 5, 80)))
 		}
@@ -100,7 +101,13 @@ func (w *world) step(ctx context.Context, r *room, badness int) {
 		option{2, func() { w.afterBan(r) }},
 		option{3, func() { w.sharedAddress(ctx, r) }},
 		option{5, func() { w.thread(ctx, r) }},
-		option{5, func() { w.raid(ctx, r) }},
+		option{4, func() { w.raid(ctx, r) }},
+		option{9, func() { w.repelRaid(ctx, r, badness) }},
+		option{4, func() { w.sweepMany(ctx, r) }},
+		option{3, func() { w.sweepChildren(ctx, r) }},
+		option{2, func() { w.sweepModerator(ctx, r) }},
+		option{2, func() { w.confirmPreview(ctx, r) }},
+		option{2, func() { w.banStranger(ctx, r) }},
 		option{4, func() { w.lateSpam(r, func(user string) { w.banAndWait(ctx, r, user) }) }},
 		option{4, func() { w.crossGap(ctx, r, badness) }},
 		option{1, func() { w.refuseRedaction(r) }},
@@ -164,6 +171,10 @@ func (w *world) afterBan(r *room) {
 		w.redactBan(r, user)
 		return
 	}
+	w.comeBack(r, user)
+}
+
+func (w *world) comeBack(r *room, user string) {
 	w.unban(r, user)
 	w.join(r, user)
 	w.say(r, user, w.between(1, 3), 0)
@@ -205,29 +216,6 @@ func (w *world) crossGap(ctx context.Context, r *room, badness int) {
 		w.fleet.fail(w.awaitCalm(ctx))
 		w.setAnswer(r, record.ServerOf(user), memserver.Gives)
 		w.cleanUp(ctx, r, user)
-	}
-}
-
-// raid has new accounts join and post among the regulars, who go on talking once the sweep has been asked for.
-func (w *world) raid(ctx context.Context, r *room) {
-	w.chatter(r)
-	since := w.mark()
-	for range w.between(1, 3) {
-		if w.chance(60) {
-			w.say(r, pick(w.dice, w.cast.regulars...), 1, 0)
-		}
-		w.serial++
-		raider := raiderID(w.serial)
-		c := clock(pick(w.dice, 0, 0, -365*24*time.Hour, -time.Minute, time.Hour))
-		w.joinDated(r, raider, c)
-		w.say(r, raider, w.between(1, 5), c)
-	}
-	w.chatter(r)
-	time.Sleep(w.millis(2, 200))
-	w.sweepTime(ctx, r, since)
-	for range w.IntN(4) {
-		time.Sleep(w.millis(2, 20))
-		w.say(r, pick(w.dice, w.cast.regulars...), 1, 0)
 	}
 }
 

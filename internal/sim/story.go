@@ -70,6 +70,11 @@ func (s *story) explainSweep(history *record.History, reason string) {
 			fmt.Fprintf(&s.text, "  its preview is %+v\n", ask.Preview)
 		}
 	}
+	for i := range history.Events {
+		if e := &history.Events[i]; e.Type == record.Member && e.Call != nil && e.Text("reason") == reason {
+			s.explainEvent(e)
+		}
+	}
 	last := ""
 	for _, calm := range history.Calms {
 		for _, report := range calm.Reports {
@@ -86,6 +91,9 @@ func (s *story) explainEvent(e *record.Event) {
 	fmt.Fprintf(&s.text, "  %s, %s %v of %s: sent %s, dated %s, within reach %s, arrived %s, pushed %s",
 		e.ID, e.Type, e.Content, e.Sender,
 		s.when(e.Sent), s.when(time.UnixMilli(e.Claimed)), s.when(e.Reachable), s.when(e.Arrived), s.when(e.Pushed))
+	if e.Type == record.Member && !e.IsMemberEventOf(e.Sender) {
+		s.text.WriteString(", about " + *e.StateKey)
+	}
 	if e.SoftFailed {
 		s.text.WriteString(", soft-failed")
 	}

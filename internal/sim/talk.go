@@ -54,11 +54,30 @@ func (w *world) dated(c clock) time.Time {
 	return w.server.Now().Add(time.Duration(c))
 }
 
+const advert = "Buy CHEAP pills, Größe Ä"
+
+// phrases are what sweeps search for. The last is in no text.
+var phrases = []string{"cheap pills", "cheap pills", "CHEAP", "größe ä", "ch%p"}
+
+func (w *world) text(sender string) string {
+	if slices.Contains(w.cast.regulars, sender) && w.chance(80) {
+		return "hello"
+	}
+	return pick(w.dice, advert, advert, "cheap talk", "hello")
+}
+
+func (w *world) content(sender, eventType string) record.Object {
+	if eventType == record.Encrypted {
+		return record.Object{"algorithm": "m.megolm.v1.aes-sha2", "ciphertext": "AwgA"}
+	}
+	return record.Object{"body": w.text(sender)}
+}
+
 func (w *world) say(r *room, sender string, n int, c clock) {
 	var sent []string
 	for range n {
 		eventType := pick(w.dice, "m.room.message", "m.room.message", "m.room.message", "m.room.encrypted", "m.sticker", "org.example.custom")
-		if eventID := w.send(r, memserver.Draft{Sender: sender, Type: eventType, Content: record.Object{"body": "text"}, Claimed: w.dated(c)}); eventID != "" {
+		if eventID := w.send(r, memserver.Draft{Sender: sender, Type: eventType, Content: w.content(sender, eventType), Claimed: w.dated(c)}); eventID != "" {
 			sent = append(sent, eventID)
 		}
 	}
@@ -92,7 +111,11 @@ func (w *world) sayThroughRedactd(ctx context.Context, r *room) {
 		during := record.Span{From: began, To: time.Now()}
 		eventID := w.server.Find(r.id, "body", text)
 		if eventID == "" {
-			eventID = w.must(w.server.Send(memserver.Draft{Room: r.id, Sender: sender, Type: "m.room.message", Content: record.Object{"body": text}}))
+			var err error
+			if eventID, err = w.server.Send(memserver.Draft{Room: r.id, Sender: sender, Type: "m.room.message", Content: record.Object{"body": text}}); err != nil {
+				w.story.tell("%s: %s has been banned meanwhile", r.id, sender)
+				return
+			}
 		} else {
 			w.history.Origins[eventID] = record.Origin{Address: address, During: during}
 		}
@@ -124,19 +147,23 @@ func (w *world) relate(r *room, parent said, n int) {
 		relation := record.Object{"rel_type": relType, "event_id": parent.id}
 		draft := memserver.Draft{Sender: w.speaker(r), Type: "m.room.message", Content: record.Object{"body": "text", "m.relates_to": relation}}
 		complete := w.chance(90)
+		if relType == "m.thread" {
+			draft.Content["body"] = w.text(draft.Sender)
+		}
 		switch relType {
 		case "m.replace":
 			if w.chance(75) && parent.eventType != record.Redaction && parent.eventType != record.Member {
 				draft.Sender, draft.Type = parent.sender, parent.eventType
 			}
 			if complete && draft.Type != "m.room.encrypted" {
-				draft.Content["m.new_content"] = record.Object{"body": "text"}
+				draft.Content["m.new_content"] = record.Object{"body": w.text(draft.Sender)}
 			}
 		case "m.annotation":
 			if draft.Type = "m.reaction"; complete {
 				relation["key"] = w.unique("key")
 			}
 		case "":
+			draft.Content["body"] = fmt.Sprintf("> <%s> %s\n\nplease stop", parent.sender, advert)
 			draft.Content["m.relates_to"] = record.Object{"m.in_reply_to": record.Object{"event_id": parent.id}}
 		}
 		c := w.chooseClock(draft.Sender)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"redactd/internal/sim/memserver"
@@ -77,7 +78,7 @@ func (w *world) troubleCalls() {
 
 func (w *world) inject(fault memserver.Fault) {
 	w.server.Inject(fault)
-	w.story.tell("after %d calls to %q, the next %d %s (%s)", fault.Skip, fault.Path, fault.Times, fault.Failure, fault.Wait)
+	w.story.tell("after %d calls to %q, the next %d %s (%s)", fault.Skip, strings.TrimSpace(fault.Method+" "+fault.Path), fault.Times, fault.Failure, fault.Wait)
 }
 
 // kill ends a replica at once, after a moment, or at one of its calls to the homeserver.

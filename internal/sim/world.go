@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"sync"
 	"time"
 
@@ -28,7 +29,7 @@ type Outcome struct {
 }
 
 // world is one history as it is played. Its steps are taken on one goroutine, and choose by the seed and by
-// earlier steps alone, never by what redactd has done: that is what lets a seed be replayed.
+// earlier steps alone, never by what redactd has done, but for whom its sweeps have banned: that is what lets a seed be replayed.
 type world struct {
 	dice
 	server *memserver.Server
@@ -150,6 +151,9 @@ func (w *world) awaitCalm(ctx context.Context) error {
 		}
 		all, ok := w.list(ctx, sweepsPath, "")
 		if idle, after := w.server.Idle(); ok && idle && after == before {
+			if i := slices.IndexFunc(all.Sweeps, func(report record.Report) bool { return report.State == "running" }); i >= 0 {
+				return fmt.Errorf("%q is running, but is not in the list of running sweeps", all.Sweeps[i].Reason)
+			}
 			w.history.Calms = append(w.history.Calms, record.Calm{At: at, Reports: all.Sweeps})
 			w.story.tell("all is calm")
 			return nil

@@ -47,7 +47,7 @@ type Homeserver interface {
 
 // Run puts a kind of homeserver through every test.
 func Run(t *testing.T, open func(*testing.T) Homeserver) {
-	for _, tests := range []map[string]func(*scene){reading, writing, federating} {
+	for _, tests := range []map[string]func(*scene){reading, writing, moderating, federating} {
 		for name, test := range tests {
 			t.Run(name, func(t *testing.T) {
 				t.Parallel()
@@ -150,6 +150,12 @@ func (s *scene) redact(as Account, target string) string {
 func (s *scene) setMember(as Account, user string, content object) string {
 	s.t.Helper()
 	return s.put(as, s.path("/state/m.room.member/%s", user), content)
+}
+
+// actFor makes a call with the appservice's token, for a user.
+func (s *scene) actFor(status int, user Account, method, path string, body any) gjson.Result {
+	s.t.Helper()
+	return s.expect(status, s.Site().AppserviceToken, method, path+query("user_id", user.ID), body)
 }
 
 func (s *scene) event(eventID string) gjson.Result {

@@ -36,7 +36,9 @@ const (
 type Fault struct {
 	Failure Failure
 	// Path is a part of the path of the calls that it is about. Skip of them pass first, and then Times fail.
-	Path        string
+	Path string
+	// Method narrows that, unless it is empty.
+	Method      string
 	Skip, Times int
 	// Wait is the length of a hang, a delay or a rate limit.
 	Wait time.Duration
@@ -76,7 +78,7 @@ func (s *Server) strike(r *http.Request) (fault Fault, done func()) {
 	defer s.mu.Unlock()
 	f, began := &s.faults, s.now()
 	for _, armed := range f.armed {
-		if !strings.Contains(r.URL.Path, armed.Path) || bearer(r) == f.exempt {
+		if !strings.Contains(r.URL.Path, armed.Path) || armed.Method != "" && armed.Method != r.Method || bearer(r) == f.exempt {
 			continue
 		}
 		if armed.Skip--; armed.Skip >= 0 {

@@ -87,3 +87,18 @@ func (s *Server) wholeState(q *request) (any, error) {
 	}
 	return s.renderAll(events, format{}), nil
 }
+
+// https://spec.matrix.org/v1.16/client-server-api/#get_matrixclientv3roomsroomidmembers
+func (s *Server) members(q *request) (any, error) {
+	v, err := s.readerFor(q)
+	if err != nil {
+		return nil, err
+	}
+	var events []*event
+	for key, e := range v.currentState() {
+		if wanted := q.URL.Query().Get("membership"); key.eventType == record.Member && (wanted == "" || wanted == e.Text("membership")) {
+			events = append(events, e)
+		}
+	}
+	return record.Object{"chunk": s.renderAll(events, format{})}, nil
+}

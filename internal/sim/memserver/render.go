@@ -36,7 +36,7 @@ func (s *Server) render(e *event, f format) record.Object {
 	content, unsigned := r.content(e), record.Object{}
 	shown := record.Object{
 		"event_id": e.ID, "room_id": e.Room, "sender": e.Sender, "type": e.Type,
-		"origin_server_ts": e.Claimed, "content": content, "unsigned": unsigned, "user_id": e.Sender,
+		"origin_server_ts": e.Claimed, "content": content, "unsigned": unsigned,
 	}
 	if s.isLocal(e.Sender) {
 		unsigned["age"] = s.now().UnixMilli() - e.Claimed
@@ -61,6 +61,8 @@ func (s *Server) render(e *event, f format) record.Object {
 	}
 	if f.graph {
 		shown["depth"], shown["prev_events"] = e.Depth, r.prevEvents(e)
+	} else {
+		shown["user_id"] = e.Sender
 	}
 	return shown
 }

@@ -60,7 +60,7 @@ func (s *Server) ownMembership(membership string) handler {
 	}
 }
 
-func (s *Server) remove(membership string) handler {
+func (s *Server) othersMembership(membership string) handler {
 	return func(q *request) (any, error) {
 		user, _ := q.body["user_id"].(string)
 		r := s.rooms[q.PathValue("room")]

@@ -16,8 +16,10 @@ func (j *judge) checkAnswer(s *sweep) {
 		if j.entitled(s) {
 			j.fault(FairAnswer, s.Reason, nil, "the request got %d, though it was in order", s.Status)
 		}
-	case !s.Global && !j.rooms[s.Room].sometimes(s.During, func(st *state) bool { return j.authorised(s, st) }):
+	case j.overreaches(s), !s.Global && !j.rooms[s.Room].sometimes(s.During, func(st *state) bool { return j.authorised(s, st) }):
 		j.fault(FairAnswer, s.Reason, nil, "the request got %d, though %s", s.Status, forbidden)
+	case s.DryRun:
+		j.checkSenders(s)
 	case s.Kind == record.RedactUser:
 		j.checkBatch(s)
 	case s.Kind == record.RedactEvent:
@@ -37,14 +39,14 @@ func (j *judge) checkSingle(s *sweep) {
 
 // entitled reports whether nothing could be held against a request.
 func (j *judge) entitled(s *sweep) bool {
-	if j.cancelledBy(s, s.During.To) {
+	if j.cancelledBy(s, s.During.To) || j.overreaches(s) {
 		return false
 	}
 	if s.Kind == record.ByAddress && !j.hasAddress(s) {
 		return false
 	}
 	if s.Room == "" {
-		return !j.Settings.OnlyOperatorsRedactOthers || s.Requester == j.Settings.Operator || s.Requester == s.User
+		return !j.Settings.OnlyOperatorsRedactOthers || s.Requester == j.Settings.Operator || s.namesOnlyRequester()
 	}
 	if !j.rooms[s.Room].always(s.During, func(st *state) bool { return j.authorised(s, st) }) {
 		return false
@@ -56,7 +58,7 @@ func (j *judge) entitled(s *sweep) bool {
 	shown := by(named.Arrived, s.During.From) && !named.SoftFailed && j.Ignored[s.Requester] != named.Sender
 	visible := by(named.Pushed, s.During.From) || shown && !j.unreadable(named.Room, s.During, s.Requester)
 	single := s.Kind == record.ByEvent || s.Kind == record.RedactEvent
-	return visible && !j.sometimesStands(s, named, s.During, notOwn) && (!single || j.age(s, named) == take && !named.Unredactable)
+	return visible && (s.Kind == record.ByRelation || !j.sometimesStands(s, named, s.During, notOwn)) && (!single || j.age(s, named) == take && !named.Unredactable)
 }
 
 func (j *judge) hasAddress(s *sweep) bool {

@@ -33,6 +33,73 @@ func (j *judge) checkAudit() {
 	}
 }
 
+// What the audit log says of a sweep's removals: an outcome, or the code of a failure.
+const (
+	banned     = "banned"
+	banRefused = "ban_refused"
+	withdrawn  = "invite_withdrawn"
+)
+
+// entries returns a sweep's of one kind in a room, about a sender or with "" about any.
+func (j *judge) entries(s *sweep, kind, roomID, sender string) (found []record.AuditEntry) {
+	for _, entry := range j.Audit {
+		if entry.Reason == s.Reason && (entry.Outcome == kind || entry.Code == kind) && entry.Room == roomID && (sender == "" || entry.Sender == sender) {
+			found = append(found, entry)
+		}
+	}
+	return found
+}
+
+// checkRemovalAudit wants one true entry for each of a sweep's bans, refused bans and withdrawals, and no other.
+func (j *judge) checkRemovalAudit(s *sweep) {
+	report, _ := s.reportAt(j.lastCalm(), "")
+	// unentered holds each removal by the event that its entry names, which for a withdrawal is the invite.
+	unentered := map[string]*event{}
+	for _, e := range s.removals {
+		if isBan(e) {
+			unentered[e.ID] = e
+		} else if invite := j.withdrawnBy(s, e); invite != nil {
+			unentered[invite.ID] = e
+		}
+	}
+	for roomID := range j.rooms {
+		for _, entry := range slices.Concat(j.entries(s, banned, roomID, ""), j.entries(s, withdrawn, roomID, "")) {
+			e := unentered[entry.Event]
+			if delete(unentered, entry.Event); e == nil || e.Room != roomID || isBan(e) != (entry.Outcome == banned) ||
+				entry.Sweep != report.ID || entry.Actor != e.Sender || entry.Requester != s.Requester ||
+				isBan(e) && entry.Sender != *e.StateKey || !isBan(e) && entry.Sender != j.byID[entry.Event].Sender {
+				j.fault(TrueAudit, s.Reason, e, "%+v describes nothing that the sweep did, or is a repeat", entry)
+			}
+		}
+		for _, entry := range j.entries(s, banRefused, roomID, "") {
+			if len(j.entries(s, banRefused, roomID, entry.Sender)) > 1 || !j.mayBeChosen(s, roomID, entry.Sender) || !j.mayNotBan(s, roomID, entry.Sender) {
+				j.fault(TrueAudit, s.Reason, nil, "%+v is a repeat, or nothing stood in the way of that ban", entry)
+			}
+		}
+	}
+	for _, e := range unentered {
+		if j.wasToldOf(e) || j.couldFindOut(s, e) {
+			j.fault(TrueAudit, s.Reason, e, "it sets %s to %s, and has no entry", *e.StateKey, e.Text("membership"))
+		}
+	}
+}
+
+// couldFindOut reports whether redactd had a way to learn of a removal whose reply it missed.
+func (j *judge) couldFindOut(s *sweep, e *event) bool {
+	span := record.Span{From: e.Arrived, To: j.calmAfter(e.Arrived).At}
+	return !j.cancelledBy(s, span.To) && j.inNamespace(s.Requester) && j.rooms[e.Room].always(span, func(st *state) bool {
+		return j.authorised(s, st) && st.joined(s.Requester) && (st.members[*e.StateKey] == e || st.from.Before(e.Arrived))
+	})
+}
+
+// mayNotBan reports whether anything stood in the way of a ban while its sweep ran.
+func (j *judge) mayNotBan(s *sweep, roomID, user string) bool {
+	span := j.atWork(s, s.During.To)
+	return j.troubled(span) || j.rooms[roomID].sometimes(span, func(st *state) bool {
+		return !st.mayRemove("ban", s.Requester, user) || s.sparesModerators() && st.hasPowerOverOthers(user)
+	})
+}
+
 // mayBeAdopted reports whether another sweep can have repeated the transaction, and so been given the redaction as its own.
 func (j *judge) mayBeAdopted(r *event) bool {
 	return r.Call == nil || r.Call.ReplyLost || j.troubled(record.Span{From: r.Arrived, To: j.calmAfter(r.Arrived).At})

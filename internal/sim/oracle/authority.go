@@ -11,7 +11,8 @@ type standing string
 
 const (
 	permitted standing = "it may be taken"
-	// doubtful is for a sender who has a moderator's power but has left, whom the rules neither spare nor expose.
+	// doubtful is for a sender who has a moderator's power but has left, and for a moderator's own replies
+	// among the children that they sweep: the rules neither spare nor expose them.
 	doubtful  standing = "its sender was a moderator"
 	forbidden standing = "the requester lacks the power"
 	notOwn    standing = "the requester may redact only their own events"
@@ -29,18 +30,25 @@ func (j *judge) mayRedactOthers(s *sweep, st *state) bool {
 
 // authorised reports whether the requester may have this sweep in the room at all.
 func (j *judge) authorised(s *sweep, st *state) bool {
-	ownWillDo := s.Kind == record.RedactEvent || !s.picksPeople() && s.User == s.Requester
-	return j.mayRedactOthers(s, st) || ownWillDo && st.redactsOwn(s.Requester)
+	ownWillDo := s.Kind == record.RedactEvent || s.Kind == record.ByRelation || s.namesOnlyRequester()
+	return !j.overreaches(s) && (j.mayRedactOthers(s, st) || ownWillDo && st.redactsOwn(s.Requester))
+}
+
+// overreaches reports whether someone who is no operator asks for other moderators' events.
+func (j *judge) overreaches(s *sweep) bool {
+	return s.IncludeModerators && !j.reaches(s) && !s.namesOnlyRequester()
 }
 
 func (j *judge) standing(s *sweep, st *state, e *event) standing {
-	sparesModerators := s.Global || s.picksPeople()
+	sparesModerators := s.sparesModerators()
 	switch {
 	case !j.authorised(s, st):
 		return forbidden
 	case e.Sender != s.Requester && !j.mayRedactOthers(s, st):
 		return notOwn
-	case sparesModerators && (e.Sender == j.Settings.Operator || st.moderates(e.Sender)):
+	case s.Kind == record.ByRelation && e.Sender == s.Requester && j.protects(st, e.Sender):
+		return doubtful
+	case sparesModerators && j.protects(st, e.Sender):
 		return moderator
 	case sparesModerators && st.hasPowerOverOthers(e.Sender):
 		return doubtful
@@ -48,6 +56,10 @@ func (j *judge) standing(s *sweep, st *state, e *event) standing {
 		return stranded
 	}
 	return permitted
+}
+
+func (j *judge) protects(st *state, user string) bool {
+	return user == j.Settings.Operator || st.moderates(user)
 }
 
 // sometimesStands reports whether an event had one of these standings at any moment of a span.

@@ -1,6 +1,8 @@
 package oracle
 
 import (
+	"slices"
+
 	"redactd/internal/sim/record"
 )
 
@@ -26,6 +28,7 @@ func (j *judge) checkCounts(s *sweep) {
 		}
 		if !s.DryRun {
 			j.checkRedacted(s, report, inRoom)
+			j.checkRemovalCounts(s, inRoom)
 		}
 		j.checkSurveyed(s, report, inRoom)
 	}
@@ -41,6 +44,7 @@ func plus(a, b record.Counts) record.Counts {
 	return record.Counts{
 		Matched: a.Matched + b.Matched, Redacted: a.Redacted + b.Redacted, SoftFailed: a.SoftFailed + b.SoftFailed,
 		Skipped: a.Skipped + b.Skipped, Failed: a.Failed + b.Failed, Uncertain: a.Uncertain + b.Uncertain,
+		Banned: a.Banned + b.Banned, BansRefused: a.BansRefused + b.BansRefused, InvitesWithdrawn: a.InvitesWithdrawn + b.InvitesWithdrawn,
 	}
 }
 
@@ -63,6 +67,17 @@ func (j *judge) checkRedacted(s *sweep, report record.Report, inRoom record.Room
 	}
 }
 
+func (j *judge) checkRemovalCounts(s *sweep, inRoom record.RoomReport) {
+	for kind, count := range map[string]int{banned: inRoom.Banned, banRefused: inRoom.BansRefused, withdrawn: inRoom.InvitesWithdrawn} {
+		if entered := len(j.entries(s, kind, inRoom.Room, "")); entered != count {
+			j.fault(TrueCounts, s.Reason, nil, "in %s the audit log has %d of %q, but it says %+v", inRoom.Room, entered, kind, inRoom.Counts)
+		}
+	}
+	if inRoom.BansRefused > 0 && inRoom.ReasonCode == "" && !j.cancelledBy(s, j.lastCalm().At) {
+		j.fault(Complete, s.Reason, nil, "in %s it gives no reason for its refused bans", inRoom.Room)
+	}
+}
+
 // checkSurveyed bounds the counts of what stayed, and a dry run's of what would go.
 func (j *judge) checkSurveyed(s *sweep, report record.Report, inRoom record.RoomReport) {
 	span := j.atWork(s, s.During.To)
@@ -77,6 +92,7 @@ func (j *judge) checkSurveyed(s *sweep, report record.Report, inRoom record.Room
 		}
 		if v.duty <= keepAndCount {
 			most.Skipped += one(v.skip != "")
+			most.Failed += one(e.Unredactable && slices.ContainsFunc(s.watching, func(ban *sweep) bool { return ban.User == e.Sender }))
 			continue
 		}
 		spared := !j.sweepable(s, e) || j.age(s, e) == keep
@@ -99,6 +115,8 @@ func (j *judge) checkSurveyed(s *sweep, report record.Report, inRoom record.Room
 	within("uncertain", inRoom.Uncertain, 0, most.Uncertain)
 	if s.DryRun {
 		within("matched", inRoom.Matched, least.Matched, most.Matched)
+		fewest, all := j.countChosen(s, inRoom.Room)
+		within("the number of bans", inRoom.Banned+inRoom.BansRefused, fewest, all)
 	}
 }
 

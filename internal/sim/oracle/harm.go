@@ -24,7 +24,18 @@ func (j *judge) checkRedaction(r *event) {
 	}
 	// The run that decided on it began no earlier than this.
 	decided := record.Span{From: latest(s.During.From, j.calmBefore(r.Call.Received)), To: r.Call.Received}
-	if why := j.spares(s, r, target, decided); why != "" {
+	why := j.spares(s, r, target, decided)
+	for _, ban := range s.watching {
+		if why != "" && ban.User == target.Sender && ban.Room == target.Room && by(ban.ban.Arrived, r.Call.Received) {
+			late := record.Span{From: latest(decided.From, ban.ban.Arrived), To: decided.To}
+			if other := j.spares(ban, r, target, late); other == "" {
+				why = ""
+			} else {
+				why += ", and as for the ban's flag, " + other
+			}
+		}
+	}
+	if why != "" {
 		j.fault(NoHarm, reason, target, "%s took it, but %s", r.ID, why)
 	}
 	if first := j.redactions[target.ID][0]; first != r && j.repeats(r, first, decided) {
@@ -72,6 +83,8 @@ func (j *judge) spares(s *sweep, r, target *event, decided record.Span) string {
 	switch {
 	case !j.sweepable(s, target):
 		return "no sweep takes such an event"
+	case (s.Bans || s.Newcomers || len(s.Globs) > 0) && !j.mayBeChosen(s, target.Room, target.Sender):
+		return "its sender was not selected when the sweep began to act"
 	case s.Kind == record.RedactEvent && !slices.ContainsFunc(j.redactions[s.Event], func(other *event) bool {
 		return (other.Sender == s.Requester || j.bySweep(other)) && other.Stream < r.Stream
 	}):

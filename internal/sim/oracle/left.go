@@ -113,8 +113,8 @@ func (j *judge) findable(s *sweep, e *event, span record.Span) bool {
 	if !j.reaches(s) {
 		return joined(s.Requester) && (by(e.Pushed, s.During.From) || !j.sometimesStands(s, e, span, forbidden))
 	}
-	return e.Sender != s.User || s.Kind == record.ByAddress || by(e.Pushed, s.During.From) ||
-		joined(s.Requester) || joined(j.Settings.Bot) || joined(s.User) && (j.inNamespace(s.User) || j.Settings.AdminToken)
+	return !s.names(e.Sender) || s.Kind == record.ByAddress || by(e.Pushed, s.During.From) ||
+		joined(s.Requester) || joined(j.Settings.Bot) || s.lists(e.Sender) && joined(e.Sender) && (j.inNamespace(e.Sender) || j.Settings.AdminToken)
 }
 
 // reported says whether the report names a cause for leaving an event that was really at work.

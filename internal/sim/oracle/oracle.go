@@ -20,6 +20,7 @@ type Rule string
 // The rules.
 const (
 	NoHarm     Rule = "redacted, though the rules spare it"
+	FairBan    Rule = "banned or removed against the rules"
 	Complete   Rule = "left in silence"
 	Once       Rule = "done twice"
 	TrueCounts Rule = "the counts are wrong"
@@ -46,13 +47,18 @@ type Result struct {
 // Tally counts the redactions that redactd made, and the pairs of a sweep and an event that it did not have to spare.
 type Tally struct {
 	Sweeps, Redactions int
+	// Bans counts those that sweeps made, Flagged those of them with the flag, and Withdrawn the invites.
+	Bans, Flagged, Withdrawn int
 	// Must counts the events that had to go or be reported, Reported those of them that stayed, and May the open cases.
 	Must, Reported, May int
 }
 
 // Plus adds two tallies.
 func (t Tally) Plus(other Tally) Tally {
-	return Tally{t.Sweeps + other.Sweeps, t.Redactions + other.Redactions, t.Must + other.Must, t.Reported + other.Reported, t.May + other.May}
+	return Tally{
+		t.Sweeps + other.Sweeps, t.Redactions + other.Redactions, t.Bans + other.Bans, t.Flagged + other.Flagged, t.Withdrawn + other.Withdrawn,
+		t.Must + other.Must, t.Reported + other.Reported, t.May + other.May,
+	}
 }
 
 // Group puts together the findings in which one sweep broke one rule.
@@ -100,6 +106,13 @@ func Check(history *record.History) Result {
 		j.checkLeft(s)
 		j.checkSkipped(s)
 		j.checkCounts(s)
+		j.checkRemovals(s)
+		j.checkUnremoved(s)
+		j.checkRemovalAudit(s)
+		for _, ban := range s.watching {
+			j.checkFlag(s, ban)
+			j.checkLeft(ban)
+		}
 	}
 	j.checkAudit()
 	return j.Result

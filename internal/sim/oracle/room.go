@@ -115,6 +115,11 @@ func (st *state) hasPowerOverOthers(user string) bool {
 	return st.hasPowerOverOwn(user) && st.level(user) >= number(st.levels["redact"], 50)
 }
 
+// mayRemove reports whether the homeserver lets one user "ban" or "kick" another.
+func (st *state) mayRemove(how, sender, target string) bool {
+	return st.joined(sender) && st.level(sender) >= number(st.levels[how], 50) && st.level(sender) > st.level(target)
+}
+
 func (st *state) redactsOwn(user string) bool { return st.joined(user) && st.hasPowerOverOwn(user) }
 
 func (st *state) moderates(user string) bool { return st.joined(user) && st.hasPowerOverOthers(user) }

@@ -31,6 +31,7 @@ type verdict struct {
 // The causes of skipped events that the selector gives.
 const (
 	earlierStay = "earlier_stay"
+	unreadable  = "unreadable"
 )
 
 func (j *judge) selects(s *sweep, e *event) verdict {
@@ -44,25 +45,25 @@ func (j *judge) selects(s *sweep, e *event) verdict {
 	case s.Kind == record.RedactEvent:
 		return j.selectsChild(s, e)
 	case s.Kind == record.ByEvent && e.ID == s.Event:
-		return verdict{duty: take, why: "it was named"}
+		return j.filter(s, e, verdict{duty: take, why: "it was named"})
 	}
 	picked := j.picks(s, e)
 	if picked == keep {
 		return verdict{why: "the sweep is not about it"}
 	}
-	v := j.inRange(s, e)
-	v.duty = min(v.duty, picked)
-	return v
+	return j.filter(s, e, j.inRange(s, e).within(picked, ""))
 }
 
-// picks applies the sender or the address.
+// picks applies the senders, the parent or the address.
 func (j *judge) picks(s *sweep, e *event) duty {
 	switch {
 	case s.Kind == record.ByEvent:
 		return keep
-	case s.Kind == record.ByTime, s.Kind != record.ByAddress && e.Sender == s.User:
+	case s.Kind == record.ByRelation:
+		return j.isChild(s, e).duty
+	case s.Kind == record.ByTime, s.Kind != record.ByAddress && s.names(e.Sender):
 		return take
-	case !s.picksPeople():
+	case s.Kind != record.ByAddress && s.Kind != record.BySenderOrAddress:
 		return keep
 	}
 	picked := keep
@@ -88,7 +89,7 @@ func (j *judge) recorded(s *sweep, e *event) duty {
 	return take
 }
 
-func (j *judge) selectsChild(s *sweep, e *event) verdict {
+func (j *judge) isChild(s *sweep, e *event) verdict {
 	parent := j.byID[s.Event]
 	relation, _ := e.Content["m.relates_to"].(record.Object)
 	relType, _ := relation["rel_type"].(string)
@@ -101,14 +102,26 @@ func (j *judge) selectsChild(s *sweep, e *event) verdict {
 	case !validChild(e, parent, ""):
 		return verdict{why: "its relation is not valid"}
 	case validChild(e, parent, parentType):
-	case j.goneBy(parent, s.During.To) && j.redactions[parent.ID][0].Text("reason") != s.Reason:
+	case j.goneBy(parent, j.readsParentBy(s)) && j.redactions[parent.ID][0].Text("reason") != s.Reason:
 		return verdict{duty: either, why: "what makes it invalid went with an earlier redaction of its parent"}
 	default:
 		return verdict{why: "its parent cannot have such a child"}
 	}
-	switch {
-	case by(e.Reachable, s.During.From):
-		return verdict{duty: take, why: "it is a valid child"}
+	return verdict{duty: take, why: "it is a valid child"}
+}
+
+// readsParentBy is the last moment at which a sweep can have its first look at the parent.
+func (j *judge) readsParentBy(s *sweep) time.Time {
+	if s.Kind == record.ByRelation {
+		return j.atWork(s, s.During.To).To
+	}
+	return s.During.To
+}
+
+func (j *judge) selectsChild(s *sweep, e *event) verdict {
+	switch v := j.isChild(s, e); {
+	case v.duty != take, by(e.Reachable, s.During.From):
+		return v
 	case e.Pushed.IsZero():
 		return verdict{duty: either, why: "it is a late child that was never pushed"}
 	}

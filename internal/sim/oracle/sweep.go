@@ -14,6 +14,11 @@ type sweep struct {
 	ban *event
 	// owed is when redactd became bound to do the work, and is zero if it never did.
 	owed time.Time
+	// removals are the bans and withdrawals of invites that a sweep made, and watching the sweeps that its flagged bans stand for.
+	removals []*event
+	watching []*sweep
+	// fitting remembers whom it names.
+	fitting map[string]bool
 }
 
 func (j *judge) findSweeps() {
@@ -21,8 +26,8 @@ func (j *judge) findSweeps() {
 		if ask.Kind == record.Ban {
 			continue
 		}
-		s := &sweep{Ask: *ask}
-		if named := j.byID[s.Event]; named != nil {
+		s := &sweep{Ask: *ask, fitting: map[string]bool{}}
+		if named := j.byID[s.Event]; named != nil && s.Kind != record.ByRelation {
 			s.User = named.Sender
 		}
 		switch {
@@ -35,13 +40,32 @@ func (j *judge) findSweeps() {
 		j.add(s)
 	}
 	for i := range j.Events {
-		if e := &j.Events[i]; j.isFlagged(e) {
-			j.add(&sweep{ban: e, owed: j.banOwed(e), Ask: record.Ask{
-				Kind: record.Ban, Reason: e.Text("reason"), Requester: e.Sender, Room: e.Room, User: *e.StateKey,
-				During: record.Span{From: e.Arrived, To: e.Arrived},
-			}})
+		e := &j.Events[i]
+		maker := j.byReason[e.Text("reason")]
+		switch {
+		case e.Type == record.Member && e.Call != nil && maker != nil:
+			if maker.removals = append(maker.removals, e); j.isFlagged(e) {
+				maker.watching = append(maker.watching, sweepOf(e, j.madeOwed(maker, e)))
+			}
+		case j.isFlagged(e):
+			j.add(sweepOf(e, j.banOwed(e)))
 		}
 	}
+}
+
+func sweepOf(ban *event, owed time.Time) *sweep {
+	return &sweep{ban: ban, owed: owed, fitting: map[string]bool{}, Ask: record.Ask{
+		Kind: record.Ban, Reason: ban.Text("reason"), Requester: ban.Sender, Room: ban.Room, User: *ban.StateKey,
+		During: record.Span{From: ban.Arrived, To: ban.Arrived},
+	}}
+}
+
+// madeOwed is when redactd learnt of a ban that its own sweep made.
+func (j *judge) madeOwed(maker *sweep, ban *event) time.Time {
+	if len(j.entries(maker, banned, ban.Room, *ban.StateKey)) == 0 {
+		return j.banOwed(ban)
+	}
+	return latest(maker.During.To, ban.Arrived)
 }
 
 func (j *judge) add(s *sweep) { j.sweeps, j.byReason[s.Reason] = append(j.sweeps, s), s }
@@ -81,9 +105,9 @@ func (s *sweep) viaAPI() bool {
 
 func (s *sweep) watches() bool { return s.Kind == record.Ban || s.Kind == record.RedactEvent }
 
-// picksPeople reports whether the sweep chooses its senders by time or address, and so ends when it is accepted.
+// picksPeople reports whether the sweep chooses its senders by time, by address or by a pattern that fits everyone, and so ends when it is accepted.
 func (s *sweep) picksPeople() bool {
-	return s.Kind == record.ByTime || s.Kind == record.ByAddress || s.Kind == record.BySenderOrAddress
+	return s.Kind == record.ByTime || s.Kind == record.ByAddress || s.Kind == record.BySenderOrAddress || s.fitsEveryone()
 }
 
 func (s *sweep) reportsAt(calm *record.Calm) []record.Report {

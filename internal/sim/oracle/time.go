@@ -15,15 +15,19 @@ func (b bounds) surelyHolds(at int64) bool { return at >= b.since && at <= b.unt
 
 func (b bounds) mayHold(at int64) bool { return at >= b.since && at <= b.mostUntil }
 
-func (j *judge) inRange(s *sweep, e *event) verdict {
-	over := j.atWork(s, s.During.To).To
-	b := bounds{s.Since, s.During.From.UnixMilli(), over.UnixMilli()}
+func (j *judge) bounds(s *sweep) bounds {
+	b := bounds{s.Since, s.During.From.UnixMilli(), j.atWork(s, s.During.To).To.UnixMilli()}
 	if s.picksPeople() {
 		b.mostUntil = s.During.To.UnixMilli()
 	}
 	if s.Until != 0 {
 		b.until, b.mostUntil = min(b.until, s.Until), min(b.mostUntil, s.Until)
 	}
+	return b
+}
+
+func (j *judge) inRange(s *sweep, e *event) verdict {
+	over, b := j.atWork(s, s.During.To).To, j.bounds(s)
 	var v verdict
 	switch {
 	case e.Reachable.After(over):
@@ -47,6 +51,11 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 	// What lay in a gap did not come when the events after it did, unless it was also sent then.
 	came := b.surelyHolds(reached) && (e.Stream > 0 || b.surelyHolds(sent))
 	switch {
+	case s.PreviewedAt != 0 && reached > s.PreviewedAt:
+		if b.surelyHolds(e.Claimed) && by(e.Arrived, s.During.From) {
+			return verdict{duty: keepAndCount, why: "it is dated within the range, but came after the preview"}
+		}
+		return verdict{why: "it came after the preview"}
 	case b.surelyHolds(e.Claimed) && b.surelyHolds(reached) && b.surelyHolds(sent):
 		return verdict{duty: take, why: "it is dated, was sent and came within the range"}
 	case b.surelyHolds(e.Claimed) && came:
@@ -58,7 +67,7 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 	case !mayHaveCome:
 		return verdict{why: "it is dated outside the range, and came outside it"}
 	}
-	named, newcomer := s.Kind != record.ByTime, j.newcomer(e.Room, e.Sender, b)
+	named, newcomer := s.Kind != record.ByTime && !s.fitsEveryone(), j.newcomer(e.Room, e.Sender, b)
 	if e.Claimed < b.since && !named && newcomer == keep {
 		if came {
 			return verdict{duty: keepAndCount, why: "it is dated before the range but came within it, from someone who was there before"}

@@ -13,6 +13,7 @@ type Object = map[string]any
 // The event types that have rules of their own.
 const (
 	Create      = "m.room.create"
+	Encrypted   = "m.room.encrypted"
 	Member      = "m.room.member"
 	PowerLevels = "m.room.power_levels"
 	Redaction   = "m.room.redaction"

@@ -45,13 +45,14 @@ type Origin struct {
 // Kind is a way to ask for redactions.
 type Kind string
 
-// The first five are the values of a sweep request's "by".
+// The first six are the values of a sweep request's "by".
 const (
 	ByEvent           Kind = "event"
 	BySender          Kind = "sender"
 	ByTime            Kind = "time"
 	ByAddress         Kind = "address"
 	BySenderOrAddress Kind = "sender_or_address"
+	ByRelation        Kind = "relation"
 	// RedactUser is one call of MSC4194.
 	RedactUser Kind = "msc4194"
 	// RedactEvent is one redaction, and with RelTypes MSC3912.
@@ -70,6 +71,7 @@ type Ask struct {
 	Since, Until                 int64
 	Limit                        int
 	RelTypes                     []string
+	Terms
 
 	During Span
 	// Status is 0 if no reply came.
@@ -78,6 +80,14 @@ type Ask struct {
 	Preview Report
 	Batch   Batch
 	Single  Single
+}
+
+// Terms are the keys that narrow a sweep, or add to what it does.
+type Terms struct {
+	Users, Globs, Except, Types        []string
+	Contains                           string
+	Newcomers, Bans, IncludeModerators bool
+	PreviewedAt                        int64
 }
 
 // Single is the reply to one redaction.
@@ -115,6 +125,10 @@ type Counts struct {
 	Skipped    int `json:"skipped"`
 	Failed     int `json:"failed"`
 	Uncertain  int `json:"uncertain"`
+
+	Banned           int `json:"banned"`
+	BansRefused      int `json:"bans_refused"`
+	InvitesWithdrawn int `json:"invites_withdrawn"`
 }
 
 // Report is a sweep as the API shows it.
@@ -123,10 +137,21 @@ type Report struct {
 	State      string `json:"state"`
 	Reason     string `json:"reason"`
 	Error      string `json:"error"`
+	Until      int64  `json:"until"`
+	CreatedAt  int64  `json:"created_at"`
 	FinishedAt int64  `json:"finished_at"`
 	Counts
-	Unseen []string     `json:"unseen"`
-	Rooms  []RoomReport `json:"rooms"`
+	Unseen  []string     `json:"unseen"`
+	Rooms   []RoomReport `json:"rooms"`
+	Senders []Sender     `json:"senders"`
+}
+
+// Sender is one whom a dry run lists.
+type Sender struct {
+	User     string   `json:"user_id"`
+	Matched  int      `json:"matched"`
+	Newcomer bool     `json:"newcomer"`
+	Samples  []string `json:"sample_event_ids"`
 }
 
 // RoomReport is one room of a Report.
@@ -156,4 +181,5 @@ type AuditEntry struct {
 	Redaction string `json:"redaction_id"`
 	Reason    string `json:"reason"`
 	Outcome   string `json:"outcome"`
+	Code      string `json:"code"`
 }
