@@ -128,14 +128,17 @@ func (s *Store) addChildren(ctx context.Context, byID map[int64]*Sweep) error {
 		Report
 		running, watching bool
 		trouble           string
+		// left is one of their codes, with its reason.
+		left []string
 	}
 	sums, err := list(ctx, s.pool, func(c *sum) []any {
-		return []any{&c.sweep, &c.RoomID, &c.Matched, &c.Redacted, &c.SoftFailed, &c.Failed, &c.Unseen, &c.running, &c.watching, &c.trouble}
+		return []any{&c.sweep, &c.RoomID, &c.Matched, &c.Redacted, &c.SoftFailed, &c.Failed, &c.Unseen, &c.left, &c.running, &c.watching, &c.trouble}
 	}, `SELECT s.parent, s.room_id, sum(r.matched), sum(r.redacted), sum(r.soft_failed), sum(r.failed), max(r.unseen),
-			bool_or(s.state = 'running'), bool_or(`+isWatching+`), max(s.error)
+			max(ARRAY[r.left_code, r.left_reason]), bool_or(s.state = 'running'), bool_or(`+isWatching+`), max(s.error)
 		FROM sweeps s JOIN sweep_rooms r ON r.sweep_id = s.id WHERE s.parent = ANY($1) GROUP BY 1, 2`, parents)
 	for _, children := range sums {
 		parent := byID[children.sweep]
+		children.LeftCode, children.LeftReason = children.left[0], children.left[1]
 		if parent.Watching = parent.Watching || children.watching; children.running && parent.State == Done {
 			parent.State, parent.FinishedAt, parent.Error = Running, 0, children.trouble
 		}

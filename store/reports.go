@@ -86,6 +86,10 @@ func (s *Store) attachReports(ctx context.Context, sweeps []Sweep) error {
 
 // addLate adds what the watches of a sweep's bans have done. They meet the events that it failed on again.
 func (r *Report) addLate(late Report) {
+	// Spam that is still up matters more than what stays by rule.
+	if late.LeftCode != "" && (r.LeftCode == "" || r.Matched == r.Redacted) {
+		r.LeftCode, r.LeftReason = late.LeftCode, late.LeftReason
+	}
 	failed := max(r.Failed, late.Failed)
 	r.Matched += late.Matched - late.Failed + failed - r.Failed
 	r.Redacted, r.SoftFailed, r.Failed = r.Redacted+late.Redacted, r.SoftFailed+late.SoftFailed, failed

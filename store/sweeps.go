@@ -57,6 +57,9 @@ const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.us
 
 const isWatching = `EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000 OFFSET 0)`
 
+// hasRunningChild is true of a sweep that shows as running because one of its bans' sweeps is.
+const hasRunningChild = `EXISTS (SELECT FROM sweeps c WHERE c.parent = s.id AND c.state = 'running' OFFSET 0)`
+
 func sweepFields(s *Sweep) []any {
 	return []any{
 		&s.ID, &s.Entry, &s.By, &s.Scope, &s.Requester, &s.RoomID, &s.UserID, &s.EventID, &s.Since, &s.Until, &s.RelTypes,
@@ -166,7 +169,14 @@ func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilte
 	// A global sweep's report names other rooms than the one that it began in.
 	l.restrict(audience, "scope = 'room'")
 	l.add("parent IS NULL")
-	addIfSet(&l.conditions, "state = ?", filter.State)
+	switch filter.State {
+	case Running:
+		l.add("(state = 'running' OR state = 'done' AND " + hasRunningChild + ")")
+	case Done:
+		l.add("state = 'done' AND NOT " + hasRunningChild)
+	default:
+		addIfSet(&l.conditions, "state = ?", filter.State)
+	}
 	addIfSet(&l.conditions, "id < ?", filter.Before)
 	if filter.Room != "" {
 		l.add("(room_id = ? OR EXISTS (SELECT FROM sweep_rooms r WHERE r.sweep_id = s.id AND r.room_id = ? AND r.matched > 0 OFFSET 0))", filter.Room, filter.Room)
@@ -175,6 +185,10 @@ func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilte
 	case filter.ID != 0:
 		l.by("id", l.arg(filter.ID))
 	case filter.State != "" && filter.State != Done:
+		if filter.State == Running {
+			l.parts = append(l.parts, `(
+				SELECT id FROM sweeps s WHERE id = ANY(ARRAY(SELECT DISTINCT parent FROM sweeps WHERE state = 'running')) AND `+l.all()+`)`)
+		}
 		l.add("state <> 'done'")
 		l.by("state", l.arg(filter.State))
 	case filter.Room != "" && (audience.Everything || slices.Contains(audience.Rooms, filter.Room)):
