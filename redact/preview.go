@@ -46,7 +46,7 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 	if err != nil {
 		return nil, err
 	}
-	sweep.Rooms, sweep.Unseen = found.Rooms, found.Unseen
+	sweep.Rooms, sweep.Unseen, sweep.CreatedAt = found.Rooms, found.Unseen, max(sweep.CreatedAt, found.At)
 	preview := &Preview{Sweep: sweep, Senders: map[id.UserID]int{}, Details: map[id.UserID]SenderDetails{}, UnsearchedRooms: found.Unsearched}
 	for user, sender := range found.Senders {
 		preview.Senders[user], preview.Details[user] = sender.Matched, SenderDetails{JoinedAt: sender.JoinedAt, Newcomer: sender.Newcomer, Samples: sender.Samples}

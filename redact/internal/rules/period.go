@@ -26,6 +26,8 @@ type Period struct {
 	// Named says that the requester chose the sender.
 	Named      bool
 	AcceptedAt int64
+	// Previewed says that a dry run had read the whole period by AcceptedAt, so that what was first seen later was not shown in it.
+	Previewed bool
 }
 
 // Placement is where an event lies with regard to a selection.
@@ -65,6 +67,10 @@ func (p Period) Place(d Dates, newcomer bool) Placement {
 	switch sent := min(d.Claimed, d.Proven); {
 	case d.Proven < p.Since:
 		return Outside
+	case p.Previewed && !p.Named && d.Proven > p.AcceptedAt:
+		// Latest will not do: what a server delivers late lies on a fork, below events that came before it.
+		p.Previewed = false
+		return min(p.Place(d, newcomer), Uncertain)
 	case IsFalseDate(d.Claimed, d.Proven):
 		// Only the arrival is left to go by.
 		return decide(within || whole && mayBeWithin, mayBeWithin)

@@ -109,3 +109,12 @@ func TestJoinIsWithinARangeOnlyIfItWasSentThen(t *testing.T) {
 	assert.False(t, period.HoldsJoin(remoteDates(150, 40, 60)), "postdated into the range")
 	assert.False(t, period.HoldsJoin(Dates{At: 150 * minute}), "format 1")
 }
+
+func TestWhatAPreviewHadNotSeenStaysWhereverHistoryPutsIt(t *testing.T) {
+	period := Period{Since: 100 * minute, Until: 200 * minute, AcceptedAt: 210 * minute, Previewed: true}
+	assert.Equal(t, Inside, period.Place(firstSeenAt(205, remoteDates(150, 140, 160)), false))
+	for name, claimed := range map[string]int64{"honest": 150, "backdated": 1, "postdated": 9000} {
+		assert.Equal(t, Uncertain, period.Place(firstSeenAt(220, remoteDates(claimed, 140, 160)), true), name)
+	}
+	assert.Equal(t, Outside, period.Place(firstSeenAt(220, remoteDates(50, 40, 60)), false))
+}

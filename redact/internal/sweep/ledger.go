@@ -59,6 +59,8 @@ type ledger struct {
 	listed bool
 	// remaining counts the events that the last survey found and that are not known to be dealt with.
 	remaining int
+	// surveyedAt is when the last survey began.
+	surveyedAt int64
 	// senders divides a dry run's events.
 	senders map[id.UserID]Sender
 	// trouble is the last failure, until there is progress.
@@ -107,6 +109,7 @@ func (l *ledger) notePlan(p plan) {
 // tally brings the report up to date with a survey.
 func (l *ledger) tally(ctx context.Context, found survey) error {
 	report := &l.report
+	l.surveyedAt = found.at
 	l.remaining = len(found.targets) + found.busy + found.unsettled + len(found.byAdmin) + len(found.stranded)
 	report.Failed, report.Matched = found.failed, report.Redacted+found.failed+l.remaining
 	report.Skipped, report.SkippedBecause = sum(found.skipped), found.skipped

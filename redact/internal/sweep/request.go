@@ -81,6 +81,8 @@ type Preview struct {
 	Unseen  []string
 	// Unsearched counts the rooms for which there was no time.
 	Unsearched int
+	// At is a time by which the index held nothing of the selection that is not counted. It is 0 for a sweep of all rooms.
+	At int64
 }
 
 // Preview counts what a sweep that is not stored would redact, by room and by sender.
@@ -92,7 +94,9 @@ func (r *Runner) Preview(ctx context.Context, sweep *store.Sweep, caller *homese
 	}
 	found := Preview{Senders: map[id.UserID]Sender{}, Unsearched: unsearched}
 	for i := range endings {
-		found.Rooms = append(found.Rooms, endings[i].report)
+		if found.Rooms = append(found.Rooms, endings[i].report); !isGlobal(sweep) {
+			found.At = endings[i].surveyedAt
+		}
 		for user, sender := range endings[i].senders {
 			if before, seen := found.Senders[user]; seen {
 				sender = Sender{Matched: before.Matched + sender.Matched}

@@ -128,7 +128,7 @@ func (w *roomWork) open(ctx context.Context) error {
 	w.ledger.begin()
 	sweep, index, report := w.this.sweep, w.runner.Index, w.ledger.report
 	of := subject{sweep: sweep, report: report, index: index, view: w.view, people: &people{
-		sweep: sweep, room: w.room, index: index, view: w.view, server: w.runner.Authority.Server, period: periodOf(sweep, report.CeilingAt),
+		sweep: sweep, room: w.room, index: index, view: w.view, server: w.runner.Authority.Server, period: periodOf(sweep, report.CeilingAt, w.this.dry),
 	}}
 	base, err := w.runner.newSelector(ctx, w.grant, of)
 	if err == nil {
@@ -245,7 +245,7 @@ func (w *roomWork) end(ctx context.Context, refused *refusal.Refusal) (_ ending,
 	if w.ledger.listed && !w.this.dry {
 		err = w.store(ctx, refused)
 	}
-	return ending{report: w.ledger.report, senders: w.ledger.senders, refused: refused}, w.ledger.listed, err
+	return ending{report: w.ledger.report, senders: w.ledger.senders, surveyedAt: w.ledger.surveyedAt, refused: refused}, w.ledger.listed, err
 }
 
 func (w *roomWork) store(ctx context.Context, refused *refusal.Refusal) error {

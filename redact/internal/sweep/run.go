@@ -36,6 +36,8 @@ type ending struct {
 	report store.Report
 	// senders divides a dry run's events.
 	senders map[id.UserID]Sender
+	// surveyedAt is when the index was last looked at, or 0.
+	surveyedAt int64
 	// refused is nil if the work went on to its end.
 	refused *refusal.Refusal
 	// passedOver marks a room that a sweep of all rooms had no authority in.

@@ -32,11 +32,15 @@ func newPlainSelector(of subject, reader *homeserver.Session, server rules.Serve
 }
 
 // periodOf ends a sweep of named senders at its first look at the room, and any other when it was accepted.
-func periodOf(sweep *store.Sweep, firstLook int64) rules.Period {
+func periodOf(sweep *store.Sweep, firstLook int64, dry bool) rules.Period {
 	by := selectorOf(sweep)
 	p := rules.Period{
 		Since: sweep.Since, Until: cmp.Or(sweep.Until, math.MaxInt64), Named: by.UsesAddress() || !picksPeople(sweep),
-		AcceptedAt: min(sweep.CreatedAt, cmp.Or(sweep.Terms.PreviewedAt, math.MaxInt64)),
+		AcceptedAt: min(sweep.CreatedAt, cmp.Or(sweep.Terms.PreviewedAt, math.MaxInt64)), Previewed: sweep.Terms.PreviewedAt != 0,
+	}
+	if dry && !p.Previewed {
+		// A dry run counts as accepted at its last survey, so that it shows all that a sweep which confirms it will take.
+		p.AcceptedAt = math.MaxInt64
 	}
 	if by == rules.ByRelation || len(sweep.Terms.Globs) > 0 {
 		firstLook = sweep.CreatedAt

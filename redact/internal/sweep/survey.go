@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"maunium.net/go/mautrix/id"
 
@@ -32,6 +33,8 @@ var skippedPlacements = map[rules.Placement]string{rules.Unreadable: skippedUnre
 
 // survey is what one look at the index found.
 type survey struct {
+	// at is when it began.
+	at      int64
 	targets []dispatch.Target
 	// busy events are in another run's hands. Unsettled ones may have been redacted with no reply, and a catch-up would decide.
 	busy, unsettled int
@@ -80,6 +83,7 @@ type surveyor struct {
 // survey judges the selected events, newest first. With a limit, it stops one event past it.
 func (s surveyor) survey(ctx context.Context, selection store.Selection) (survey, error) {
 	found := survey{
+		at:      time.Now().UnixMilli(),
 		skipped: map[string]int{}, senders: map[id.UserID]int{}, uncertain: map[id.UserID]int{},
 		selected: map[id.UserID]bool{}, samples: map[id.UserID]samples{},
 	}
