@@ -88,3 +88,11 @@ func TestFailedIndexIsNotPassedOffAsAHole(t *testing.T) {
 	_, _, err := history.findHoles(t.Context(), pageOf("a9:a8", ""), nil)
 	require.ErrorIs(t, err, assert.AnError)
 }
+
+func TestWalkThatHasAskedForAGapToBeFilledReadsItsFirstPageAgain(t *testing.T) {
+	need := Need{From: &store.Event{Pos: 200}}
+	w := &walk{tail: store.Edge{Token: "head", Pos: 100}, tokens: map[string]bool{}, reads: 1, checks: newGapCheck()}
+	assert.False(t, w.reached(need))
+	require.NoError(t, new(History).advance(t.Context(), w, w.tail, "next"))
+	assert.True(t, w.reached(need))
+}

@@ -104,8 +104,8 @@ func (w *walk) reached(need Need) bool {
 	case w.checks == nil:
 		return w.tail.Pos <= need.From.Pos
 	case w.tail.Depth == 0:
-		// Until a page has been read, the edge is only where some catch-up began, and later ones place events above that.
-		return w.reads > 0 && w.tail.Pos <= need.From.Pos
+		// Until the walk has moved past a page, the edge is only where some catch-up began, and later ones place events above that.
+		return len(w.tokens) > 0 && w.tail.Pos <= need.From.Pos
 	}
 	// On a fork, what was pushed first can lie on top.
 	return w.checks.passed[need.From.ID] || w.tail.Depth <= need.From.Depth && w.tail.Pos <= need.From.Pos
