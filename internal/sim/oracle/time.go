@@ -39,10 +39,23 @@ func (j *judge) inRange(s *sweep, e *event) verdict {
 	default:
 		v = j.remoteInRange(s, e, b)
 	}
+	if s.PreviewedAt != 0 && !j.isLocal(e.Sender) && !j.wasPreviewed(s, e) {
+		v.duty = min(v.duty, takeOrCount)
+	}
 	if !by(e.Reachable, s.During.From) && v.duty > either {
 		return verdict{duty: either, why: "it came while the sweep ran"}
 	}
 	return v
+}
+
+// wasPreviewed reports whether the dry run that a sweep confirms has to have seen an event.
+func (j *judge) wasPreviewed(s *sweep, e *event) bool {
+	end := time.UnixMilli(s.Until - 1)
+	return by(e.Pushed, end) || inForce(e) && by(e.Arrived, end) && j.Ignored[s.Requester] != e.Sender &&
+		j.rooms[e.Room].always(record.Span{From: e.Arrived, To: s.During.From}, func(st *state) bool { return st.joined(s.Requester) }) &&
+		slices.ContainsFunc(j.Asks, func(ask *record.Ask) bool {
+			return ask.DryRun && ask.Preview.CreatedAt == s.PreviewedAt && by(e.Arrived, ask.During.From)
+		})
 }
 
 func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
