@@ -58,10 +58,16 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 			return err
 		}
 	}
-	if !rules.IsFlagged(&event.Event, e.banReasons) {
+	flagged := rules.IsFlagged(&event.Event, e.banReasons)
+	if flagged {
+		if err := e.startBan(ctx, w, sweep.Ban{Event: &event.Event, Pos: event.Pos, At: event.At, IsFirst: true}); err != nil {
+			return err
+		}
+	}
+	if event.Membership != facts.Ban || !e.authority.Server.Has(event.Sender) {
 		return nil
 	}
-	return e.startBan(ctx, w, sweep.Ban{Event: &event.Event, Pos: event.Pos, At: event.At, IsFirst: true})
+	return sweep.ConfirmBan(ctx, w, &event.Event, flagged)
 }
 
 // startBan takes IsFirst to mean that the event comes from where a homeserver may say what it replaced.

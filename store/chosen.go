@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"maunium.net/go/mautrix/id"
+
+	"redactd/internal/facts"
 )
 
 // BanState is how far a sweep has come with banning a sender. It is empty in a sweep that bans no one.
@@ -90,12 +92,12 @@ func (w *Writer) count(ctx context.Context, column string, e AuditEntry) error {
 	return err
 }
 
-// Banner returns the sweep that was sending a flagged ban like this one when that was made, or nil.
-func (w *Writer) Banner(ctx context.Context, room id.RoomID, user, by id.UserID, madeAt int64) (*Sweep, error) {
+// Banner returns the sweep that was sending a ban like this one when that was made, or nil.
+func (w *Writer) Banner(ctx context.Context, ban *facts.Event, flagged bool) (*Sweep, error) {
 	return first(ctx, w.tx, sweepFields, `
 		SELECT `+sweepColumns+` FROM sweep_senders c JOIN sweeps s ON s.id = c.sweep_id
-		WHERE c.room_id = $1 AND c.user_id = $2 AND c.ban = 'sending' AND c.flagged AND s.requester = $3 AND abs(c.sending_at - $4) < 60000
-		ORDER BY c.sending_at DESC LIMIT 1`, room, user, by, madeAt)
+		WHERE c.room_id = $1 AND c.user_id = $2 AND c.ban = 'sending' AND c.flagged = $5 AND s.requester = $3 AND s.reason = $6 AND abs(c.sending_at - $4) < 60000
+		ORDER BY c.sending_at DESC LIMIT 1`, ban.RoomID, ban.Target(), ban.Sender, ban.Timestamp, flagged, ban.Reason)
 }
 
 // CreateChild stores the sweep of a ban that another sweep made, with its report. It runs when that one has ended, and

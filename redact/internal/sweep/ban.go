@@ -26,7 +26,7 @@ func (s Settings) StartBan(ctx context.Context, w *store.Writer, ban Ban) (err e
 		Entry: string(rules.EntryBan), By: string(rules.ByStay), Scope: string(rules.InRoom), Cause: string(ban.ID),
 		Requester: ban.Sender, RoomID: ban.RoomID, UserID: ban.Target(), EventID: ban.ID, AnchorPos: ban.Pos, AnchorAt: ban.At, Reason: ban.Reason,
 	}
-	parent, err := w.Banner(ctx, ban.RoomID, ban.Target(), ban.Sender, ban.Timestamp)
+	parent, err := w.Banner(ctx, ban.Event, true)
 	known := true
 	if err == nil && parent == nil && ban.IsFirst {
 		// The ban may have been made on a fork that had not seen a join.
@@ -52,6 +52,17 @@ func (s Settings) StartBan(ctx context.Context, w *store.Writer, ban Ban) (err e
 		return err
 	}
 	return w.Watch(ctx, sweep, store.Forever, string(sweep.UserID), string(sweep.EventID))
+}
+
+// ConfirmBan records a pushed ban for the sweep that was sending it, which may never get the reply or run again. It comes after StartBan.
+func ConfirmBan(ctx context.Context, w *store.Writer, ban *facts.Event, flagged bool) error {
+	sweep, err := w.Banner(ctx, ban, flagged)
+	if sweep == nil {
+		return err
+	}
+	entry := removalEntry(sweep, ban.RoomID, ban.Target(), store.OutcomeBanned)
+	entry.EventID = ban.ID
+	return w.EndBan(ctx, store.BanMade, entry)
 }
 
 // wokeForNothing reports whether a ban's watch has no need to ask the homeserver: by the index, the ban stands and has nothing to take.

@@ -82,9 +82,12 @@ func (e *evictor) session(ctx context.Context) (*homeserver.Session, error) {
 }
 
 func (e *evictor) entry(sender id.UserID, outcome string) store.AuditEntry {
-	sweep := e.this.sweep
+	return removalEntry(e.this.sweep, e.room, sender, outcome)
+}
+
+func removalEntry(sweep *store.Sweep, room id.RoomID, sender id.UserID, outcome string) store.AuditEntry {
 	return store.AuditEntry{
-		Entry: sweep.Entry, SweepID: sweep.ID, Requester: sweep.Requester, Actor: sweep.Requester, RoomID: e.room,
+		Entry: sweep.Entry, SweepID: sweep.ID, Requester: sweep.Requester, Actor: sweep.Requester, RoomID: room,
 		Sender: sender, Reason: sweep.Reason, Outcome: outcome,
 	}
 }
@@ -105,7 +108,7 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 		switch {
 		case err != nil:
 			return "", fmt.Errorf("look whether a sender is banned: %w", err)
-		case member.Membership == facts.Ban && c.Ban == store.BanSending && member.Sender == own.User:
+		case member.Membership == facts.Ban && c.Ban == store.BanSending && e.mayHaveMade(&member):
 			return e.made(ctx, c, &member)
 		case member.Membership == facts.Ban:
 			return e.end(ctx, store.BanStanding, e.entry(c.User, ""), nil)
@@ -132,6 +135,11 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 			return "", err
 		}
 	}
+}
+
+// mayHaveMade reports whether a member event is like those that the sweep sends.
+func (e *evictor) mayHaveMade(member *facts.Event) bool {
+	return member.Sender == e.this.sweep.Requester && (member.Redacted || member.Reason == e.this.sweep.Reason)
 }
 
 // send outlives a cancel, so that a ban which is on its way is recorded.
@@ -199,6 +207,12 @@ func (e *evictor) withdraw(ctx context.Context, invite *facts.Event) (left bool,
 	}
 	ctx, cancel = wait.Detach(ctx)
 	defer cancel()
+	if err != nil && homeserver.Refusal(err) == nil {
+		// Only the reply may have been lost.
+		if member, lookErr := own.Member(ctx, e.room, invite.Target()); lookErr == nil && member.Membership == facts.Leave && e.mayHaveMade(&member) {
+			err = nil
+		}
+	}
 	entry := e.entry(invite.Sender, store.OutcomeInviteWithdrawn)
 	if entry.EventID, entry.Detail = invite.ID, string(invite.Target()); err == nil {
 		return false, e.choices.Write(ctx, func(w *store.Writer) error { return w.CountWithdrawal(ctx, entry) })
