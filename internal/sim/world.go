@@ -66,7 +66,7 @@ func Play(ctx context.Context, cluster *Cluster, seed uint64) (outcome Outcome, 
 	w.fleet.end()
 	w.open.Wait()
 	w.server.Record(&w.history)
-	w.history.Troubles = append(w.history.Troubles, w.fleet.kills...)
+	w.history.Troubles, w.history.Kills = append(w.history.Troubles, w.fleet.kills...), w.fleet.kills
 	if unserved := w.server.Unserved(); len(unserved) > 0 {
 		w.fleet.fail(fmt.Errorf("the homeserver in memory has no route for %q", unserved))
 	}

@@ -59,6 +59,16 @@ var moderating = map[string]func(*scene){
 		s.actFor(http.StatusForbidden, s.moderator, http.MethodPut, s.path("/state/m.room.member/%s", peer.ID), content)
 	},
 
+	"an admin is told the rooms that a user has been in, whatever their server": func(s *scene) {
+		s.open(11)
+		remote := s.RemoteJoin(s.room)
+		s.setMember(s.moderator, s.member.ID, object{"membership": "ban"})
+		for user, want := range map[string]string{s.member.ID: "ban", remote: "join"} {
+			rooms := s.get(s.Site().AdminToken, "/_synapse/admin/v1/users/"+url.PathEscape(user)+"/memberships").Get("memberships")
+			require.Equal(s.t, want, rooms.Map()[s.room].Str, "%s: %s", user, rooms.Raw)
+		}
+	},
+
 	"text is shown as it was sent, unless the reader ignores its sender": func(s *scene) {
 		s.open(11)
 		plain := s.put(s.member, s.path("/send/m.room.message/%s", rand.Text()), object{"msgtype": "m.text", "body": "Größe"})

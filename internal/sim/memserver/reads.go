@@ -26,6 +26,16 @@ func (s *Server) joinedRooms(q *request) (any, error) {
 	return record.Object{"joined_rooms": joined}, nil
 }
 
+func (s *Server) memberships(q *request) (any, error) {
+	memberships := record.Object{}
+	for _, r := range s.rooms {
+		if membership := r.state.membership(q.PathValue("user")); membership != "" {
+			memberships[r.id] = membership
+		}
+	}
+	return record.Object{"memberships": memberships}, nil
+}
+
 func (s *Server) ignoredUsers(q *request) (any, error) {
 	ignored := s.accounts[q.user].ignored
 	if ignored == nil {

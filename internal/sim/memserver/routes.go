@@ -52,17 +52,24 @@ func (s *Server) newRoutes() http.Handler {
 		"GET " + admin + "/v1/rooms/{room}/state":                         s.wholeState,
 		"GET " + admin + "/v1/fetch_event/{event}":                        s.fetchEvent,
 		"GET " + admin + "/v1/users/{user}/joined_rooms":                  s.joinedRooms,
+		"GET " + admin + "/v1/users/{user}/memberships":                   s.memberships,
+		"POST " + admin + "/v1/user/{user}/redact":                        lacking,
 		"GET " + admin + "/v2/users/{user}":                               s.adminAccount,
 	} {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, handle) })
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		s.serve(w, r, func(*request) (any, error) {
+		s.serve(w, r, func(q *request) (any, error) {
 			s.unserved = append(s.unserved, r.Method+" "+r.URL.Path)
-			return nil, &matrixError{http.StatusNotFound, "M_UNRECOGNIZED", "Unrecognized request"}
+			return lacking(q)
 		})
 	})
 	return mux
+}
+
+// lacking answers as a Synapse that is too old to have the route.
+func lacking(*request) (any, error) {
+	return nil, &matrixError{http.StatusNotFound, "M_UNRECOGNIZED", "Unrecognized request"}
 }
 
 func (s *Server) serve(w http.ResponseWriter, r *http.Request, handle handler) {

@@ -86,6 +86,13 @@ func (j *judge) checkRemovalAudit(s *sweep) {
 
 // couldFindOut reports whether redactd had a way to learn of a removal whose reply it missed.
 func (j *judge) couldFindOut(s *sweep, e *event) bool {
+	switch {
+	case isBan(e) && !e.Pushed.IsZero() && !j.goneBy(e, e.Pushed):
+		return true
+	case !isBan(e) && j.diedAt(e):
+		// A withdrawal is not noted before it is sent.
+		return false
+	}
 	span := record.Span{From: e.Arrived, To: j.calmAfter(e.Arrived).At}
 	return !j.cancelledBy(s, span.To) && j.inNamespace(s.Requester) && j.rooms[e.Room].always(span, func(st *state) bool {
 		return j.authorised(s, st) && st.joined(s.Requester) && (st.members[*e.StateKey] == e || st.from.Before(e.Arrived))

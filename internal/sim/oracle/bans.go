@@ -33,7 +33,11 @@ func (j *judge) checkRemovals(s *sweep) {
 
 // wasToldOf reports whether redactd got the reply to a call, and lived to note it.
 func (j *judge) wasToldOf(e *event) bool {
-	return !e.Call.ReplyLost && !j.troubled(record.Span{From: e.Arrived, To: e.Arrived})
+	return !e.Call.ReplyLost && !j.diedAt(e)
+}
+
+func (j *judge) diedAt(e *event) bool {
+	return slices.ContainsFunc(j.Kills, record.Span{From: e.Call.Received, To: e.Arrived}.Overlaps)
 }
 
 // forbidsRemoval says why a sweep should not have made a member event, or returns "".

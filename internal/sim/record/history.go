@@ -13,7 +13,9 @@ type History struct {
 	Outages []Outage
 	// Troubles are the kills, and the calls of redactd's that were made to fail or wait.
 	Troubles []Span
-	Asks     []*Ask
+	// Kills are the first of those alone.
+	Kills []Span
+	Asks  []*Ask
 	// Cancels holds, by a sweep's reason, the request to stop it.
 	Cancels map[string]Cancel
 	// Origins holds, by event ID, the sends that went through redactd.
