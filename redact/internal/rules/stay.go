@@ -19,6 +19,8 @@ type Stay struct {
 	Linked bool
 	// Break is the newest member event, the ban included, that names one before it which the index lacks. It is nil if none does.
 	Break *Row
+	// Rename is the stay's newest change of name that was not pushed, or nil. It may have crossed a kick that the index lacks.
+	Rename *Row
 }
 
 // LatestStay finds the stay that a ban ends. Members are the target's member events.
@@ -39,6 +41,9 @@ func LatestStay(members []Row, ban Row, order Order) Stay {
 		last = new(left[i])
 		left = slices.Delete(left, i, i+1)
 		if last.Membership == facts.Join {
+			if s.Join != nil && s.Rename == nil && !s.Join.Pushed {
+				s.Rename = s.Join
+			}
 			s.Join = last
 			// A chain that ends here shows the user's first membership ever.
 			s.Begun = last.PrevMembership != "" && last.PrevMembership != facts.Join || s.Linked && last.Replaces == "" || crossedRemoval(*last, left, order)
@@ -74,12 +79,18 @@ type Start struct {
 	Join *Row
 	// Sure is set while there may be member events that are not known. From it on, none can be missing.
 	Sure *Row
+	// First says that Join is the user's first membership ever, so that nothing of theirs is older, whatever its date.
+	First bool
 }
 
 // Start works that out. Incomplete says that history may hold member events which the index lacks.
 func (s Stay) Start(ban Row, incomplete bool) Start {
 	switch {
-	case s.Begun && s.Linked || !incomplete:
+	case s.Begun && s.Linked && incomplete && s.Rename != nil:
+		return Start{Join: s.Join, Sure: s.Rename}
+	case s.Begun && s.Linked:
+		return Start{Join: s.Join, First: s.Join.Replaces == "" && s.Join.PrevMembership == ""}
+	case !incomplete:
 		return Start{Join: s.Join}
 	case s.Begun:
 		return Start{Join: s.Join, Sure: cmp.Or(s.Break, &ban)}
@@ -90,12 +101,12 @@ func (s Stay) Start(ban Row, incomplete bool) Start {
 // Admits reports whether an event is known not to be of an earlier stay. Intact says that all of history since it is known.
 func (s Start) Admits(e Row, order Order, intact bool) bool {
 	from := func(mark *Row) bool { return mark == nil || e.ID == mark.ID || order.After(e, *mark) }
-	return !e.Unplaced && from(s.Join) && (intact || from(s.Sure))
+	return !e.Unplaced && (s.First || from(s.Join)) && (intact || from(s.Sure))
 }
 
 // Precedes reports whether an event is known to be of an earlier stay.
 func (s Start) Precedes(e Row, order Order) bool {
-	return s.Join != nil && !e.Unplaced && e.ID != s.Join.ID && !order.After(e, *s.Join)
+	return s.Join != nil && !s.First && !e.Unplaced && e.ID != s.Join.ID && !order.After(e, *s.Join)
 }
 
 // Aftermath decides which of the events that came after a ban are still the ban's.

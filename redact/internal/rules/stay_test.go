@@ -198,3 +198,25 @@ func TestBansWatchLastsUntilItsEndHasBeenPushed(t *testing.T) {
 	assert.False(t, Aftermath{End: &Row{}}.Over(), "late events may still be pushed ahead of the end")
 	assert.True(t, Aftermath{End: &Row{Pushed: true}}.Over())
 }
+
+func TestNothingIsOlderThanAFirstJoinWhateverItsDate(t *testing.T) {
+	order, backdated := Order{Provisional: true}, Row{Event: &facts.Event{ID: "$spam"}, Pos: 100, At: 1, Pushed: true}
+	for history, first := range map[string]bool{"join BAN": true, "join leave join BAN": false} {
+		members, ban := memberships(history, true)
+		for i := range members {
+			members[i].Pushed, members[i].At = false, 50
+		}
+		start := LatestStay(members, ban, order).Start(ban, false)
+		assert.Equal(t, first, start.Admits(backdated, order, false), history)
+		assert.Equal(t, !first, start.Precedes(backdated, order), history)
+	}
+}
+
+func TestWhatIsOlderThanARenameThatWasOnlyReadWaitsForTheRestOfHistory(t *testing.T) {
+	members, ban := memberships("join join BAN", true)
+	members[1].Pushed = false
+	stay, older := LatestStay(members, ban, Order{}), members[2]
+	assert.False(t, stay.Start(ban, true).Admits(older, Order{}, false))
+	assert.True(t, stay.Start(ban, true).Admits(older, Order{}, true))
+	assert.True(t, stay.Start(ban, false).Admits(older, Order{}, false))
+}
