@@ -124,6 +124,9 @@ func (w *world) chooseRaiders(r *room, since int64, raiders []string) *record.As
 			ask.Global = w.chance(15)
 		}},
 	)
+	if w.chance(40) {
+		ask.Requester = w.cast.founder
+	}
 	if ask.Bans = w.chance(80); w.chance(20) {
 		w.narrow(ask)
 	}
