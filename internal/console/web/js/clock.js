@@ -1,7 +1,7 @@
 // The server's time. "The last 15 minutes" must mean the same on a phone whose clock is wrong.
 
 /** How far off now() can be: a Date header has whole seconds and arrives late. */
-export const toleranceMs = 5000;
+const toleranceMs = 5000;
 
 let offsetMs = 0;
 

@@ -3,7 +3,7 @@
 import { getMe } from "./api/redactd.js";
 import { finishSingleSignOn, signOut } from "./auth.js";
 import { forgetNames } from "./directory.js";
-import { currentRoute, takeNotices } from "./routes.js";
+import { currentRoute } from "./routes.js";
 import { currentSession, sessionEvents } from "./session.js";
 import { fill, h } from "./ui/dom.js";
 import { failure, loading, notice } from "./ui/states.js";
@@ -12,12 +12,13 @@ import { cleanView } from "./views/clean.js";
 import { account, brand, navigation } from "./views/header.js";
 import { homeView } from "./views/home.js";
 import { watchPushes } from "./views/pushes.js";
+import { raidView } from "./views/raid.js";
 import { signInView } from "./views/signin.js";
 import { sweepView } from "./views/sweep.js";
 import { sweepsView } from "./views/sweeps.js";
 
 /** @type {Map<string, (visit: import("./routes.js").Visit) => HTMLElement>} */
-const views = new Map(Object.entries({ clean: cleanView, sweep: sweepView, sweeps: sweepsView, audit: auditView }));
+const views = new Map(Object.entries({ clean: cleanView, raid: raidView, sweep: sweepView, sweeps: sweepsView, audit: auditView }));
 
 const header = /** @type {HTMLElement} */ (document.querySelector("header"));
 const banner = /** @type {HTMLElement} */ (document.querySelector("aside"));
@@ -29,7 +30,7 @@ let visit = new AbortController();
 let signedIn = new AbortController();
 
 /** @param {Node[]} [notices] */
-async function render(notices = takeNotices()) {
+async function render(notices = []) {
   visit.abort();
   visit = new AbortController();
   const { signal } = visit;

@@ -1,84 +1,97 @@
-// Turns a target and the moderator's choices into a sweep request and a list of bans.
+// Turns a target and the moderator's choices into a sweep request, and a past sweep back into choices.
 
-/** @import { Sweep, SweepRequest } from "./api/redactd.js" */
+import { href } from "./routes.js";
+
+/** @import { Me, Sweep, SweepRequest } from "./api/redactd.js" */
 /** @import { Target } from "./links.js" */
+/** @import { Range } from "./ui/range.js" */
 
 /**
  * @typedef {object} Choices
- * @property {string} by
+ * @property {string} by A selector, or one of the relations below.
  * @property {string} scope
- * @property {string} range "all", "custom", or a number of minutes.
- * @property {string} from Local time, for a custom range.
- * @property {string} to
- * @property {{since?: number, until?: number}} exact The times behind those fields, if they were filled in for the moderator.
+ * @property {Range} range
+ * @property {boolean} includeModerators
  */
 
-/** @typedef {{userId: string, roomIds: string[], redactEvents: boolean}} Bans */
+const relations = new Map([["reactions", "m.annotation"], ["thread", "m.thread"]]);
+
+/** @param {string} by */
+export function hasRange(by) {
+  return by !== "event" && !relations.has(by);
+}
 
 /** @param {string} by */
 export function canBeGlobal(by) {
-  return by !== "event" && by !== "time";
+  return hasRange(by) && by !== "time";
 }
 
 /**
  * A sweep that picks people by time or address ends where its preview did: whoever writes later was not shown.
  * @param {Sweep} preview
+ * @returns {{until?: number, previewed_at?: number}}
  */
-export function fixedEnd({ by, until }) {
-  return ["time", "address", "sender_or_address"].includes(by) ? until : undefined;
+export function fixedEnd({ by, until, created_at: createdAt }) {
+  return ["time", "address", "sender_or_address"].includes(by) ? { until, previewed_at: createdAt } : {};
+}
+
+/**
+ * @param {Range} range
+ * @returns {Range & {since: number}}
+ */
+export function withStart({ since, until }) {
+  if (since === undefined) throw new Error("Say when the raid began, under “From”.");
+  return { since, until };
 }
 
 /**
  * @param {Target} target
  * @param {Choices} choices
- * @param {number} now
+ * @param {string} [sender] Who sent the target's message, once that is known.
  * @returns {SweepRequest}
  */
-export function sweepRequest(target, choices, now) {
-  const { by } = choices;
-  if (by === "event") return { by, scope: "room", room_id: target.room, event_id: target.event };
-
-  const range = bounds(choices, now);
-  if (by === "time") {
-    if (range.since === undefined) throw new Error("Say when the raid began, under “From”.");
-    return { by, scope: "room", room_id: target.room, ...range };
-  }
-  const { scope } = choices;
-  if (target.event) return { by, scope, room_id: target.room, event_id: target.event, ...range };
+export function sweepRequest(target, { by, scope, range, includeModerators }, sender = target.user) {
+  const message = { room_id: target.room, event_id: target.event };
+  const relation = relations.get(by);
+  if (relation) return { by: "relation", scope: "room", ...message, rel_types: [relation] };
+  if (by === "event") return { by, scope: "room", ...message };
+  if (by === "time") return { by, scope: "room", room_id: target.room, ...withStart(range) };
+  if (includeModerators) return { by, scope, user_id: sender, include_moderators: true, ...range };
+  if (target.event) return { by, scope, ...message, ...range };
   return { by, scope, room_id: scope === "room" ? target.room : undefined, user_id: target.user, ...range };
 }
 
 /**
- * @param {Choices} choices
- * @param {number} now
- * @returns {{since?: number, until?: number}}
+ * Only a named sender is banned from here: a time range or an address takes in bystanders.
+ * @param {Sweep} preview
+ * @param {Me} me
  */
-function bounds({ range, from, to, exact }, now) {
-  if (range === "all") return {};
-  if (range !== "custom") return { since: now - Number(range) * 60_000 };
-  if (!from && !to) throw new Error("Fill in “From”, “To” or both.");
-  const since = from ? exact.since ?? new Date(from).getTime() : undefined;
-  // The field holds whole minutes, and "to 14:05" includes what was sent during 14:05.
-  const until = to ? exact.until ?? new Date(to).getTime() + 59_999 : undefined;
-  if ([since, until].some((time) => time !== undefined && !(time > 0))) throw new Error("Use dates after 1970, with a four-digit year.");
-  if (since && until && since > until) throw new Error("“From” is later than “To”. Swap them.");
-  return { since, until };
+export function canBan({ by, scope, matched, user_id: sender }, me) {
+  return by === "sender" && sender !== me.user_id && (scope === "room" || matched > 0);
 }
 
 /**
- * Only a sweep of one sender comes with bans: a time range or an address takes in bystanders.
- * @param {SweepRequest} request
- * @param {Sweep} preview
- * @returns {Bans | undefined}
+ * @param {string | undefined} sender
+ * @param {Me} me
  */
-export function bansFor(request, preview) {
-  const userId = preview.user_id ?? preview.senders?.[0]?.user_id;
-  if (request.by !== "sender" || !userId) return undefined;
-  const roomIds = request.scope === "room" && request.room_id
-    ? [request.room_id]
-    : preview.rooms.filter((room) => room.matched > 0).map((room) => room.room_id);
-  if (roomIds.length === 0) return undefined;
-  // The flag also catches late arrivals. But its sweep clears the whole stay, whatever the time range,
-  // and would redact events before their media had been read for quarantine.
-  return { userId, roomIds, redactEvents: !request.since && !request.until && !request.quarantine_media };
+export function mayIncludeModerators(sender, me) {
+  return me.operator || sender === me.user_id;
+}
+
+/**
+ * The address of a fresh preview of what a sweep selected. There is none if the console's would select more.
+ * @param {Sweep} sweep
+ */
+export function reviewAddress(sweep) {
+  const when = { room: sweep.room_id, since: sweep.since?.toString(), until: sweep.until?.toString() };
+  const picked = sweep.user_id_count || sweep.user_globs || sweep.except_user_id_count || sweep.newcomers;
+  if (picked || sweep.types || sweep.by_text) {
+    // A sweep does not say whom it left out, so ticking the newcomers again could tick someone who was spared.
+    return picked && sweep.scope === "room" && sweep.since ? href("raid", { ...when, ticked: "none" }) : undefined;
+  }
+  const by = sweep.by === "relation" ? [...relations].find(([, type]) => type === sweep.rel_types?.join())?.[0] : sweep.by;
+  return by && href("clean", {
+    ...when, by, scope: sweep.scope, event: sweep.event_id, user: sweep.user_id,
+    include_moderators: sweep.include_moderators ? "true" : undefined,
+  });
 }

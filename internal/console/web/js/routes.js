@@ -7,9 +7,6 @@
  * @property {AbortSignal} signal Aborted when the moderator leaves the view.
  */
 
-/** @type {Node[]} */
-let carried = [];
-
 /**
  * @param {string} view
  * @param {Record<string, string | undefined>} [params]
@@ -27,15 +24,7 @@ export function currentRoute() {
   return { view, params: new URLSearchParams(query.join("?")) };
 }
 
-/**
- * @param {string} address
- * @param {Node[]} [notices] Shown once, above the view.
- */
-export function navigate(address, notices = []) {
-  carried = notices;
+/** @param {string} address */
+export function navigate(address) {
   location.hash = address;
-}
-
-export function takeNotices() {
-  return carried.splice(0);
 }

@@ -11,20 +11,28 @@ export function count(n, noun) {
   return `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
 }
 
+// Making a format is slow, and a raid has thousands of times to show.
+const formats = {
+  short: [new Intl.DateTimeFormat([], { timeStyle: "short" }), new Intl.DateTimeFormat([], { dateStyle: "medium", timeStyle: "short" })],
+  medium: [new Intl.DateTimeFormat([], { timeStyle: "medium" }), new Intl.DateTimeFormat([], { dateStyle: "medium", timeStyle: "medium" })],
+};
+
 /** @param {number} ms */
 export function clockTime(ms) {
-  return new Date(ms).toLocaleTimeString([], { timeStyle: "short" });
+  return moment(ms, "short", ms);
 }
 
 /**
  * The time, with the date unless that is today.
  * @param {number} ms
  * @param {"short" | "medium"} [timeStyle] "medium" adds the seconds.
+ * @param {number} [today]
  */
-export function moment(ms, timeStyle = "short") {
+export function moment(ms, timeStyle = "short", today = now()) {
   const date = new Date(ms);
-  if (date.toDateString() === new Date(now()).toDateString()) return date.toLocaleTimeString([], { timeStyle });
-  return date.toLocaleString([], { dateStyle: "medium", timeStyle });
+  if (Number.isNaN(date.getTime())) return "an unknown time";
+  const [time, dateAndTime] = formats[timeStyle];
+  return (date.toDateString() === new Date(today).toDateString() ? time : dateAndTime).format(date);
 }
 
 const units = /** @type {const} */ ([["day", 86_400_000], ["hour", 3_600_000], ["minute", 60_000]]);
@@ -64,6 +72,7 @@ const refusals = {
   INVALID_TARGET: "The request did not name something that can be redacted.",
   REDACT_FORBIDDEN: "The requester may not redact this.",
   REDACT_WINDOW_EXPIRED: "The event is older than this server's policy allows.",
+  ban_refused: "The ban was refused.",
   UNKNOWN_MSGID: "No such event is known in that room.",
 };
 
@@ -78,6 +87,8 @@ const remedies = {
   forbidden: "Ask someone who may redact in that room to sweep it.",
   refused: "Mend the cause, then sweep again.",
   parent_not_redacted: "Redact the message itself, then try again.",
+  ban_refused: "They can still post there until someone with more power bans them.",
+  earlier_stays: "To take those too, sweep the sender in that room.",
   interrupted: "Sweep again to take the rest.",
 };
 
@@ -92,6 +103,8 @@ const causes = {
   moderator: "from moderators",
   too_old: "too old for this server's policy",
   not_own: "from others, whose events the requester may not redact",
+  unreadable: "whose text could not be read, such as encrypted ones",
+  earlier_stay: "from an earlier stay in the room, which a ban leaves",
 };
 
 /**

@@ -3,6 +3,7 @@
 import { ApiError, path, request } from "./http.js";
 
 /** @typedef {{type: string, identity_providers?: {id: string, name: string}[]}} LoginFlow */
+/** @typedef {{type: string, content?: Record<string, any>, unsigned?: {redacted_because?: object}}} RoomEvent */
 
 const base = "/_matrix/client/v3";
 
@@ -79,10 +80,10 @@ export function getProfile(userId) {
 
 /**
  * @param {string} roomId
- * @param {string} userId
- * @param {{reason?: string, redactEvents: boolean}} options
+ * @param {string} eventId
+ * @param {AbortSignal} signal
+ * @returns {Promise<RoomEvent>}
  */
-export async function ban(roomId, userId, { reason, redactEvents }) {
-  const body = { user_id: userId, reason, "org.matrix.msc4293.redact_events": redactEvents || undefined };
-  await request("POST", base + path`/rooms/${roomId}/ban`, { body });
+export function getEvent(roomId, eventId, signal) {
+  return request("GET", base + path`/rooms/${roomId}/event/${eventId}`, { signal });
 }

@@ -21,6 +21,32 @@ import { path, request } from "./http.js";
  * @property {number} [until]
  * @property {string} [reason]
  * @property {boolean} [quarantine_media]
+ * @property {string[]} [user_ids]
+ * @property {string[]} [except_user_ids]
+ * @property {string[]} [rel_types]
+ * @property {string} [contains]
+ * @property {boolean} [ban]
+ * @property {boolean} [include_moderators]
+ * @property {number} [previewed_at]
+ */
+
+/**
+ * @typedef {object} Narrowing What a sweep tells of its lists and filters.
+ * @property {number} [user_id_count]
+ * @property {string[]} [user_globs]
+ * @property {number} [except_user_id_count]
+ * @property {boolean} [newcomers]
+ * @property {string[]} [types]
+ * @property {boolean} [by_text]
+ */
+
+/**
+ * @typedef {object} Sender
+ * @property {string} user_id
+ * @property {number} matched
+ * @property {number} [joined_at]
+ * @property {boolean} [newcomer]
+ * @property {string[]} [sample_event_ids]
  */
 
 /**
@@ -32,6 +58,9 @@ import { path, request } from "./http.js";
  * @property {number} failed
  * @property {number} quarantined
  * @property {number} uncertain
+ * @property {number} banned
+ * @property {number} bans_refused
+ * @property {number} invites_withdrawn
  */
 
 /**
@@ -57,17 +86,18 @@ import { path, request } from "./http.js";
  * @property {number} [finished_at]
  * @property {string} [error]
  * @property {SweptRoom[]} rooms
- * @property {{user_id: string, matched: number}[]} [senders]
+ * @property {string[]} [unseen]
+ * @property {Sender[]} [senders]
  */
 
-/** @typedef {SweepRequest & SweepStatus & Counts} Sweep */
+/** @typedef {SweepRequest & Narrowing & SweepStatus & Counts} Sweep */
 
 /**
  * @typedef {object} AuditEntry
  * @property {number} at
  * @property {string} entry
  * @property {string} requester
- * @property {"redacted" | "refused" | "failed"} outcome
+ * @property {"redacted" | "banned" | "invite_withdrawn" | "refused" | "failed"} outcome
  * @property {string} [sweep_id]
  * @property {string} [actor]
  * @property {string} [room_id]
@@ -154,7 +184,7 @@ export function cancelSweep(id) {
 
 /**
  * @param {Record<string, string>} query
- * @param {AbortSignal} [signal]
+ * @param {AbortSignal} signal
  * @returns {Promise<{sweeps: Sweep[], next?: string}>}
  */
 export function listSweeps(query, signal) {

@@ -14,7 +14,8 @@ export function h(tag, attributes = {}, ...children) {
 }
 
 /**
- * @param {keyof SVGElementTagNameMap} tag
+ * @template {keyof SVGElementTagNameMap} Tag
+ * @param {Tag} tag
  * @param {Attributes} attributes
  * @param {...Child} children
  */

@@ -45,6 +45,7 @@ export function radioGroup(legend, name, options, { preferred, look = "stack" } 
   return {
     element: h("fieldset", {}, h("legend", {}, legend), h("div", { class: look }, ...choices)),
     inputs,
+    choose: (/** @type {string} */ value) => inputs.forEach((input) => (input.checked = input.value === value)),
     value: () => inputs.find((input) => input.checked)?.value ?? chosen,
   };
 }

@@ -11,7 +11,7 @@ import { notice } from "./states.js";
 
 /** @param {Sweep} sweep */
 export function leftovers(sweep) {
-  return [trouble(sweep), ...sweep.rooms.flatMap((room) => [left(room), uncertain(room)]), unseen(sweep), skipped(sweep)];
+  return [trouble(sweep), ...sweep.rooms.flatMap((room) => [left(room), notBanned(room), uncertain(room)]), unseen(sweep), skipped(sweep)];
 }
 
 /** @param {Sweep} sweep */
@@ -22,11 +22,20 @@ function trouble({ error, rooms }) {
 
 /** @param {SweptRoom} room */
 function left({ room_id: roomId, reason, reason_code: code, failed }) {
-  if (failed === 0 && (!reason || code === "uncertain")) return undefined;
+  if (failed === 0 && (!reason || code === "uncertain" || code === "ban_refused")) return undefined;
   const title = failed > 0 ? `${count(failed, "event")} left in ` : "Left in ";
   return notice("warn",
     h("strong", {}, code === "error" ? "Held up in " : title, roomMention(roomId)),
     h("p", {}, reason && foreignText(sentence(reason)), " ", remedy(code ?? "refused")),
+  );
+}
+
+/** @param {SweptRoom} room */
+function notBanned({ room_id: roomId, reason, reason_code: code, bans_refused: refused }) {
+  const explained = code === "ban_refused" && reason;
+  return (refused > 0 || explained) && notice("warn",
+    h("strong", {}, refused > 1 ? `${count(refused, "account")} not banned from ` : "Not banned from ", roomMention(roomId)),
+    h("p", {}, explained && foreignText(sentence(explained)), " ", remedy("ban_refused")),
   );
 }
 
@@ -45,7 +54,7 @@ function uncertain({ room_id: roomId, uncertain: total, uncertain_senders: sende
 /** @param {Sweep} sweep */
 function unseen(sweep) {
   const blind = sweep.rooms.filter((room) => room.unseen?.length);
-  const gaps = [...new Set(blind.flatMap((room) => room.unseen ?? []))];
+  const gaps = [...new Set([sweep, ...blind].flatMap((part) => part.unseen ?? []))];
   return gaps.length > 0 && notice("info", h("strong", {}, "Not everything could be checked"), ...gaps.map((gap) => {
     const rooms = blind.filter((room) => room.unseen?.includes(gap));
     const where = rooms.length < sweep.rooms.length ? rooms.flatMap((room, index) => [index ? ", " : " In ", roomMention(room.room_id)]) : [];

@@ -25,6 +25,11 @@ export function identifier(id) {
   return h("bdi", { class: "foreign id", dir: "ltr" }, visible(id));
 }
 
+/** @param {string} name */
+export function foreignName(name) {
+  return h("bdi", { class: "name" }, visible(name));
+}
+
 /**
  * The ID always shows, because anyone can take any name.
  * @param {string} id
@@ -32,7 +37,7 @@ export function identifier(id) {
  */
 function named(id, lookup) {
   const element = h("span", { class: "named" }, identifier(id));
-  void lookup.then((name) => name && element.prepend(h("bdi", { class: "name" }, visible(name))));
+  void lookup.then((name) => name && element.prepend(foreignName(name)));
   return element;
 }
 

@@ -1,5 +1,6 @@
 // Notices, and what a view shows while it is loading, empty or broken.
 
+import { href } from "../routes.js";
 import { explain } from "../words.js";
 import { h } from "./dom.js";
 
@@ -36,6 +37,18 @@ export function loading(text) {
  */
 export function empty(title, ...advice) {
   return h("div", { class: "empty" }, h("strong", {}, title), h("p", {}, ...advice));
+}
+
+export function incompleteAddress() {
+  return h("div", { class: "card" }, h("h1", {}, "Clean up"), empty("This address is incomplete", h("a", { href: href("") }, "Start from a link or a user ID.")));
+}
+
+/**
+ * On a phone the preview is below the fold, so the button's place says why there is no button.
+ * @param {string} why
+ */
+export function unavailable(why) {
+  return h("button", { type: "button", disabled: true }, why);
 }
 
 /**

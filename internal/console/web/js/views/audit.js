@@ -1,4 +1,4 @@
-// The audit log: every redaction and refusal.
+// The audit log: every redaction, ban and refusal.
 
 import { resolveRoom } from "../api/matrix.js";
 import { listAudit } from "../api/redactd.js";
@@ -15,6 +15,8 @@ const filterNames = ["room_id", "event_id", "sender", "requester", "outcome", "s
 
 const outcomes = /** @type {const} */ ({
   redacted: { label: "Redacted", tone: "good" },
+  banned: { label: "Banned", tone: "info" },
+  invite_withdrawn: { label: "Invite withdrawn", tone: "info" },
   refused: { label: "Refused", tone: "warn" },
   failed: { label: "Failed", tone: "bad" },
 });
@@ -32,7 +34,7 @@ export function auditView({ params, me, signal }) {
   const since = filter.since ? `, and begins at ${moment(Number(filter.since))}` : "";
   const scope = filter.sweep_id
     ? ["Only ", h("a", { href: href("sweep", { id: filter.sweep_id }) }, "one sweep"), " is shown. "]
-    : [filtered ? `The log is filtered${since}. ` : `Every redaction and refusal ${reach}, newest first.`];
+    : [filtered ? `The log is filtered${since}. ` : `Every redaction, ban and refusal ${reach}, newest first.`];
 
   return h("div", { class: "flow" },
     h("div", {}, h("h1", {}, "Audit log"), h("p", { class: "quiet" }, ...scope, filtered && everything())),
@@ -83,15 +85,26 @@ function userIn(input) {
   return user;
 }
 
+/**
+ * @param {import("../api/redactd.js").AuditEntry} entry
+ * @returns {[string, string]} What the entry is about, and the word that leads to its sender.
+ */
+function subject({ outcome, code, event_id: eventId }) {
+  if (outcome === "banned" || code === "ban_refused") return ["A ban", " of "];
+  if (outcome === "invite_withdrawn") return ["An invite", " from "];
+  return eventId ? ["An event", " from "] : ["A request", " about "];
+}
+
 /** @param {import("../api/redactd.js").AuditEntry} entry */
 function row(entry) {
-  const { label, tone } = outcomes[entry.outcome];
+  const { label, tone } = outcomes[entry.outcome] ?? { label: entry.outcome, tone: "plain" };
+  const [what, link] = subject(entry);
   const why = entry.detail ? sentence(entry.detail) : entry.code && refusalMeaning(entry.code);
   const through = entry.sweep_id ? h("a", { href: href("sweep", { id: entry.sweep_id }) }, "a sweep") : entryName(entry.entry);
   return h("li", { class: "row" },
     h("span", { class: "grow" },
       h("span", {},
-        entry.event_id ? "An event" : "A request", entry.sender && (entry.event_id ? " from " : " about "), entry.sender && identifier(entry.sender),
+        what, entry.sender && link, entry.sender && identifier(entry.sender),
         entry.room_id && " in ", entry.room_id && roomMention(entry.room_id),
       ),
       why && h("small", { class: "problem" }, foreignText(why)),

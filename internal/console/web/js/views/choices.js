@@ -1,19 +1,15 @@
 // The form that says what a sweep takes, where and from when.
 
-import { canBeGlobal } from "../plan.js";
+import { now } from "../clock.js";
+import { canBeGlobal, hasRange, mayIncludeModerators } from "../plan.js";
+import { href } from "../routes.js";
 import { h } from "../ui/dom.js";
-import { choice, field, radioGroup } from "../ui/forms.js";
+import { extraFields } from "../ui/extras.js";
+import { choice, radioGroup } from "../ui/forms.js";
+import { rangePicker } from "../ui/range.js";
 
 /** @import { Me } from "../api/redactd.js" */
 /** @import { Target } from "../links.js" */
-
-const ranges = [
-  { value: "all", label: "All time" },
-  { value: "15", label: "Last 15 min" },
-  { value: "60", label: "Last hour" },
-  { value: "1440", label: "Last 24 hours" },
-  { value: "custom", label: "Custom" },
-];
 
 /**
  * @param {Target} target
@@ -22,14 +18,20 @@ const ranges = [
 function selectors({ room, event, user }, me) {
   const options = [];
   if (event || user) options.push({ value: "sender", label: "Everything from this sender" });
-  if (event) options.push({ value: "event", label: "Only this message" });
+  if (event) {
+    options.push(
+      { value: "event", label: "Only this message" },
+      { value: "reactions", label: "Its reactions", hint: "The message stays." },
+      { value: "thread", label: "Its thread", hint: "The replies go, and the message stays." },
+    );
+  }
   if ((event || user) && me.addresses) {
     options.push(
       { value: "address", label: "Everything from their address", hint: "One address can be many people. Check the senders." },
       { value: "sender_or_address", label: "The sender and their address" },
     );
   }
-  if (room) options.push({ value: "time", label: "Everyone in the room", hint: "For a raid. Spares moderators, but not bystanders." });
+  if (room) options.push({ value: "time", label: "Everyone in the room", hint: "Spares moderators, but not bystanders." });
   return options;
 }
 
@@ -43,66 +45,57 @@ function scopes({ room }, me) {
 }
 
 /**
- * A time as a datetime-local field holds it, or nothing if it is zero or invalid.
- * @param {number} ms
- */
-function localMinute(ms) {
-  const shifted = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000);
-  return ms > 0 ? shifted.toJSON()?.slice(0, 16) : undefined;
-}
-
-/**
  * @param {Target} target
  * @param {Me} me
  * @param {URLSearchParams} earlier The selection to start from, when an earlier sweep is taken up again.
  * @param {() => void} onChange Called when the selection changes, which the reason does not.
  */
 export function choicesForm(target, me, earlier, onChange) {
-  const [since, until] = ["since", "until"].map((name) => localMinute(Number(earlier.get(name))));
   const by = radioGroup("What", "by", selectors(target, me), { preferred: earlier.get("by") });
   const scope = radioGroup("Where", "scope", scopes(target, me), { preferred: earlier.get("scope"), look: "chips" });
-  const range = radioGroup("When", "range", ranges, { preferred: (since || until) && "custom", look: "chips" });
-  const from = h("input", { type: "datetime-local", name: "from", value: since });
-  const to = h("input", { type: "datetime-local", name: "to", value: until });
-  const custom = h("div", { class: "pair" }, field("From", from), field("To", to));
-  const reason = h("input", { type: "text", name: "reason", maxlength: 500, autocomplete: "off", placeholder: "Spam" });
-  const quarantine = h("input", { type: "checkbox", name: "quarantine" });
-
-  /**
-   * The fields hold whole minutes, and rounding an earlier sweep's range would take in bystanders.
-   * @param {HTMLInputElement} input
-   */
-  function exactTime(input) {
-    return input.value === input.defaultValue ? Number(earlier.get(input === from ? "since" : "until")) : undefined;
-  }
+  const range = rangePicker(earlier, [{ value: "all", label: "All time" }]);
+  let moderatorsOffered = earlier.get("include_moderators") === "true" && Boolean(target.user) && mayIncludeModerators(target.user, me);
+  const moderators = h("input", { type: "checkbox", name: "include_moderators", checked: moderatorsOffered });
+  const moderatorsChoice = choice(moderators, "Also where the sender is a moderator", "Such as their direct chats.");
+  const extras = extraFields(me);
 
   function showWhatApplies() {
     const [allTime, shortest] = range.inputs;
     allTime.disabled = by.value() === "time";
     if (allTime.disabled && allTime.checked) shortest.checked = true;
     scope.element.hidden = !canBeGlobal(by.value());
-    range.element.hidden = by.value() === "event";
-    custom.hidden = range.element.hidden || range.value() !== "custom";
+    range.element.hidden = !hasRange(by.value());
+    moderatorsChoice.hidden = !moderatorsOffered || by.value() !== "sender" || scope.value() !== "global";
   }
 
-  const selection = h("div", { class: "flow" }, by.element, scope.element, range.element, custom);
-  selection.addEventListener("change", () => {
+  function changed() {
     showWhatApplies();
     onChange();
-  });
-  showWhatApplies();
+  }
 
+  showWhatApplies();
   return {
     element: h("form", { class: "card flow", "aria-label": "What to clean up", submit: (event) => event.preventDefault() },
-      selection,
-      field("Reason (optional)", reason, "Everyone in the room can read it."),
-      me.quarantine && choice(quarantine, "Also quarantine their media", "The server stops serving the files that these events carry."),
+      h("div", { class: "flow", change: changed }, by.element, scope.element, moderatorsChoice, range.element),
+      extras.reason,
+      extras.quarantine,
+      target.room && h("p", { class: "quiet" }, "Many accounts? ", h("a", { href: href("raid", { room: target.room }) }, "Pick them out in the raid view.")),
     ),
-    /** @returns {import("../plan.js").Choices} */
+    /**
+     * Throws if the time range is not usable.
+     * @returns {import("../plan.js").Choices}
+     */
     choices: () => ({
-      by: by.value(), scope: scope.value(), range: range.value(), from: from.value, to: to.value,
-      exact: { since: exactTime(from), until: exactTime(to) },
+      by: by.value(), scope: scope.value(),
+      range: hasRange(by.value()) ? range.get(now()) : {},
+      includeModerators: moderators.checked && !moderatorsChoice.hidden,
     }),
-    extras: () => ({ reason: reason.value.trim() || undefined, quarantine_media: quarantine.checked || undefined }),
+    includeModerators() {
+      moderatorsOffered = moderators.checked = true;
+      by.choose("sender");
+      changed();
+      moderators.focus();
+    },
+    extras: extras.values,
   };
 }

@@ -1,12 +1,11 @@
 // Choosing a sweep beside its live preview.
 
 import { previewSweep } from "../api/redactd.js";
-import { now } from "../clock.js";
-import { bansFor, fixedEnd, sweepRequest } from "../plan.js";
-import { href } from "../routes.js";
+import { canBan, fixedEnd, sweepRequest } from "../plan.js";
 import { fill, h } from "../ui/dom.js";
 import { identifier, roomMention } from "../ui/names.js";
-import { empty, failure, loading } from "../ui/states.js";
+import { sparedOffer } from "../ui/spared.js";
+import { empty, failure, incompleteAddress, loading, unavailable } from "../ui/states.js";
 import { count, moment } from "../words.js";
 import { choicesForm } from "./choices.js";
 import { confirmSweep } from "./confirm.js";
@@ -17,9 +16,7 @@ import { previewReport } from "./preview.js";
 /** @param {import("../routes.js").Visit} visit */
 export function cleanView({ params, me, signal }) {
   const [room, event, user] = ["room", "event", "user"].map((name) => params.get(name) || undefined);
-  if (!room && (event || !user)) {
-    return h("div", { class: "card" }, h("h1", {}, "Clean up"), empty("This address is incomplete", h("a", { href: href("") }, "Start from a link or a user ID.")));
-  }
+  if (!room && (event || !user)) return incompleteAddress();
   const target = { room, event, user };
   const form = choicesForm(target, me, params, refresh);
   const subject = h("p", { class: "quiet" });
@@ -27,9 +24,9 @@ export function cleanView({ params, me, signal }) {
   const report = h("div", { class: "flow" });
   const actions = h("div", { class: "actions" });
   let previewing = new AbortController();
+  let sender = user;
 
-  /** @param {string} [sender] */
-  function describeTarget(sender) {
+  function describeTarget() {
     const who = event ? ["A message", sender && " from ", sender && identifier(sender)] : [sender && identifier(sender)];
     fill(subject, ...who, room && (event || sender) && " in ", room && roomMention(room));
   }
@@ -42,7 +39,7 @@ export function cleanView({ params, me, signal }) {
     fill(actions, unavailable("Counting…"));
     let request;
     try {
-      request = sweepRequest(target, form.choices(), now());
+      request = sweepRequest(target, form.choices(), sender);
     } catch (error) {
       fill(report, empty("Choose a time range", /** @type {Error} */ (error).message));
       fill(actions, unavailable("Choose a time range"));
@@ -51,8 +48,9 @@ export function cleanView({ params, me, signal }) {
     fill(report, loading("Counting. The first look at a long history can take a while…"));
     try {
       const preview = await previewSweep(request, current);
-      if (preview.user_id) describeTarget(preview.user_id);
-      fill(report, ...previewReport(request, preview, cutOff(request, preview)));
+      sender = preview.user_id ?? sender;
+      describeTarget();
+      fill(report, ...previewReport(request, preview, cutOff(request, preview), sparedOffer(preview, me, form.includeModerators)));
       offer(request, preview);
     } catch (error) {
       if (current.aborted) return;
@@ -67,7 +65,7 @@ export function cleanView({ params, me, signal }) {
    * @param {Sweep} preview
    */
   function cutOff(request, preview) {
-    const end = fixedEnd(preview);
+    const end = fixedEnd(preview).until;
     if (!end) return undefined;
     const recount = () => {
       title.focus();
@@ -84,32 +82,20 @@ export function cleanView({ params, me, signal }) {
    * @param {Sweep} preview
    */
   function offer(request, preview) {
-    const bans = bansFor(request, preview);
-    const confirm = (/** @type {boolean} */ withBans) => {
-      const whole = { ...request, until: fixedEnd(preview) ?? request.until, ...form.extras() };
-      confirmSweep(whole, preview, withBans ? bansFor(whole, preview) : undefined, signal);
-    };
+    const whole = () => ({ ...request, ...fixedEnd(preview), ...form.extras() });
     fill(actions,
       preview.matched === 0
         ? unavailable("Nothing to redact")
-        : h("button", { type: "button", class: "primary", click: () => confirm(false) }, `Redact ${count(preview.matched, "event")}`),
-      bans && bans.userId !== me.user_id && h("button", { type: "button", class: "danger", click: () => confirm(true) }, "Ban and clean up"),
+        : h("button", { type: "button", class: "primary", click: () => confirmSweep(whole(), signal, { preview }) }, `Redact ${count(preview.matched, "event")}`),
+      canBan(preview, me) && h("button", { type: "button", class: "danger", click: () => confirmSweep({ ...whole(), ban: true }, signal) }, "Ban and clean up"),
     );
   }
 
   signal.addEventListener("abort", () => previewing.abort());
-  describeTarget(user);
+  describeTarget();
   void refresh();
   return h("div", { class: "flow" },
     h("div", {}, h("h1", {}, "Review the clean-up"), subject),
     h("div", { class: "columns" }, form.element, h("section", { class: "card flow", "aria-label": "Preview" }, title, report), actions),
   );
-}
-
-/**
- * On a phone the preview is below the fold, so the button's place says why there is no button.
- * @param {string} why
- */
-function unavailable(why) {
-  return h("button", { type: "button", disabled: true }, why);
 }

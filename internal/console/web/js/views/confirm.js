@@ -1,92 +1,111 @@
 // The last question before something that cannot be undone, and then the doing of it.
 
-import { startSweep } from "../api/redactd.js";
-import { sendBans } from "../bans.js";
-import { now, toleranceMs } from "../clock.js";
+import { previewSweep, startSweep } from "../api/redactd.js";
 import { href, navigate } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm } from "../ui/forms.js";
 import { foreignText, identifier, roomMention } from "../ui/names.js";
-import { loading, notice } from "../ui/states.js";
+import { failure, loading, notice } from "../ui/states.js";
 import { selection } from "../ui/summary.js";
-import { count, explain, moment } from "../words.js";
+import { count, moment } from "../words.js";
 
-/** @import { Bans } from "../plan.js" */
+/** @import { Sweep, SweepRequest } from "../api/redactd.js" */
 
 /**
- * @param {import("../api/redactd.js").SweepRequest} request
- * @param {import("../api/redactd.js").Sweep} preview
- * @param {Bans | undefined} bans
+ * @param {SweepRequest} request Exactly what will be sent.
  * @param {AbortSignal} signal
+ * @param {{preview?: Sweep, warning?: string}} [known] Without a preview of this very request, the dialog makes one.
  */
-export function confirmSweep(request, preview, bans, signal) {
-  const progress = h("div", { class: "flow" });
+export function confirmSweep(request, signal, { preview, warning } = {}) {
+  const title = h("h2", { id: "confirm-title", "aria-live": "polite" }, "One last count");
+  const body = h("div", { class: "flow" });
+  const progress = h("div");
   const back = h("button", { type: "button", autofocus: true, click: () => dialog.close() }, "Go back");
-  /** @type {HTMLElement[] | undefined} */
-  let banNotices;
-  /** @type {string | undefined} */
-  let bannedAt;
+  // The button joins the form only with the counts, so that nothing can be confirmed unseen.
+  const buttons = h("div", { class: "buttons" }, back);
+  const dialog = h("dialog", { "aria-labelledby": title.id }, actionForm(run, title, body, progress, buttons));
+  const open = new AbortController();
 
   async function run() {
     back.disabled = true;
+    fill(progress, loading("Starting the sweep…"));
     try {
-      // The ban goes first, so that the flood has stopped when the sweep selects.
-      if (bans && !banNotices) {
-        fill(progress, loading("Banning…"));
-        // Even with no flag, a ban starts a sweep if its reason is one of the server's bans.reasons.
-        bannedAt = String(now() - toleranceMs);
-        banNotices = reportBans(bans, await sendBans(bans, request.reason));
-      }
-      fill(progress, loading("Starting the sweep…"));
-      const sweep = await startSweep(request);
-      navigate(href("sweep", { id: sweep.id, banned_at: bannedAt }), banNotices);
+      navigate(href("sweep", { id: (await startSweep(request)).id }));
     } finally {
-      fill(progress, ...(banNotices ?? []));
+      fill(progress);
       back.disabled = false;
     }
   }
 
-  const events = count(preview.matched, "event");
-  const senders = preview.senders?.length ?? 0;
-  const dialog = h("dialog", { "aria-labelledby": "confirm-title" }, actionForm(run,
-    h("h2", { id: "confirm-title" }, bans ? `Ban, and redact ${events}?` : `Redact ${events}?`),
-    h("ul", { class: "points" },
-      h("li", {}, selection({ ...request, user_id: preview.user_id }), senders > 1 && `, from ${count(senders, "sender")}`, "."),
-      request.by !== "event" && !request.until && h("li", {}, "That includes any sent since the preview."),
-      request.until !== undefined && h("li", {}, `Anything sent after ${moment(request.until, "medium")} stays.`),
-      preview.uncertain > 0 && h("li", {}, `${count(preview.uncertain, "uncertain event")} will stay.`),
-      bans && h("li", {}, identifier(bans.userId), " will be banned from ", places(bans.roomIds), ".", bans.redactEvents && " Their events that arrive late will be redacted too."),
-      request.quarantine_media && h("li", {}, "Their media will be quarantined."),
-      request.reason && h("li", {}, "Reason: ", foreignText(request.reason)),
-    ),
-    h("p", {}, h("strong", {}, "A redaction cannot be undone.")),
-    progress,
-    h("div", { class: "buttons" }, back, h("button", { class: "danger" }, bans ? "Ban and redact" : "Redact now")),
-  ));
+  /** @param {Sweep} counted */
+  function ask(counted) {
+    const events = count(counted.matched, "event");
+    const whom = request.user_ids ? ` ${count(counted.banned, "account")}` : "";
+    fill(title, request.ban ? `Ban${whom}, and redact ${events}?` : `Redact ${events}?`);
+    fill(body,
+      h("ul", { class: "points" }, ...points(request, counted).map((point) => point && h("li", {}, ...point))),
+      warning && notice("warn", h("p", {}, warning)),
+      h("p", {}, h("strong", {}, "A redaction cannot be undone.")),
+    );
+    buttons.append(h("button", { class: "danger" }, request.ban ? "Ban and redact" : "Redact now"));
+  }
+
+  async function countFirst() {
+    back.focus();
+    fill(body, loading("Counting what this will do…"));
+    try {
+      ask(await previewSweep(request, open.signal));
+    } catch (error) {
+      fill(body, failure(error, countFirst));
+    }
+  }
+
+  function close() {
+    open.abort();
+    dialog.remove();
+  }
 
   // Closing the dialog would not stop a request that has left, and would hide its outcome.
   dialog.addEventListener("cancel", (event) => back.disabled && event.preventDefault());
-  dialog.addEventListener("close", () => dialog.remove());
-  signal.addEventListener("abort", () => dialog.remove());
+  dialog.addEventListener("close", close);
+  signal.addEventListener("abort", close, { signal: open.signal });
   document.body.append(dialog);
+  if (preview) ask(preview);
   dialog.showModal();
-}
-
-/** @param {string[]} roomIds */
-function places(roomIds) {
-  return roomIds.length === 1 ? roomMention(roomIds[0]) : count(roomIds.length, "room");
+  if (!preview) void countFirst();
 }
 
 /**
- * @param {Bans} bans
- * @param {{roomId: string, error?: unknown}[]} outcomes
+ * @param {SweepRequest} request
+ * @param {Sweep} preview
+ * @returns {(import("../ui/dom.js").Child[] | false)[]}
  */
-function reportBans({ userId }, outcomes) {
-  const banned = outcomes.filter(({ error }) => !error).map(({ roomId }) => roomId);
-  const notices = outcomes.filter(({ error }) => error).map(({ roomId, error }) => notice("bad",
-    h("strong", {}, "Not banned from ", roomMention(roomId)),
-    h("p", {}, foreignText(explain(error)), " They can still post there until someone bans them."),
-  ));
-  if (banned.length > 0) notices.unshift(notice("good", h("p", {}, identifier(userId), " is banned from ", places(banned), ".")));
-  return notices;
+function points(request, preview) {
+  const senders = request.user_ids ? 0 : preview.senders?.filter(({ matched }) => matched > 0).length ?? 0;
+  const subject = selection({ ...request, user_id: preview.user_id, user_id_count: request.user_ids?.length });
+  const unreadable = preview.rooms.reduce((sum, room) => sum + (room.skipped_because?.unreadable ?? 0), 0);
+  const banning = Boolean(request.ban);
+  return [
+    [subject, senders > 1 && `, from ${count(senders, "sender")}`, "."],
+    request.contains !== undefined && ["Only those that contain “", foreignText(request.contains), "”. Their other messages stay."],
+    request.by !== "event" && !request.until && ["That includes any sent since the preview."],
+    request.until !== undefined && [`Anything sent after ${moment(request.until, "medium")} stays.`],
+    preview.uncertain > 0 && [`${count(preview.uncertain, "uncertain event")} will stay.`],
+    unreadable > 0 && [`${count(unreadable, "event")} could not be read, and will stay.`],
+    banning && bans(preview),
+    banning && preview.bans_refused > 0 && [`${count(preview.bans_refused, "ban")} will be refused, as you lack the power. Their events still go.`],
+    banning && preview.invites_withdrawn > 0 && [`${count(preview.invites_withdrawn, "invite")} that they sent will be withdrawn.`],
+    Boolean(request.quarantine_media) && ["Their media will be quarantined."],
+    request.reason !== undefined && ["Reason: ", foreignText(request.reason)],
+  ];
+}
+
+/** @param {Sweep} preview */
+function bans({ banned, rooms, user_id: sender }) {
+  const places = rooms.filter((room) => room.banned > 0);
+  if (places.length === 0) return ["No one will be newly banned."];
+  return [
+    sender ? identifier(sender) : count(banned, "account"), " will be banned from ",
+    places.length === 1 ? roomMention(places[0].room_id) : count(places.length, "room"), ".",
+  ];
 }

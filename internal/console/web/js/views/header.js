@@ -4,7 +4,7 @@ import { identifier } from "../ui/names.js";
 import { badge } from "../ui/states.js";
 
 const sections = [
-  { label: "Clean up", views: ["", "clean"] },
+  { label: "Clean up", views: ["", "clean", "raid"] },
   { label: "Sweeps", views: ["sweeps", "sweep"] },
   { label: "Audit log", views: ["audit"] },
 ];

@@ -12,7 +12,7 @@ export function homeView({ signal }) {
   async function preview() {
     const target = parseTarget(input.value);
     const room = target.room && await resolveRoom(target.room);
-    if (!signal.aborted) navigate(href("clean", { ...target, room }));
+    if (!signal.aborted) navigate(href(target.user || target.event ? "clean" : "raid", { ...target, room }));
   }
 
   return h("div", { class: "flow" },
@@ -20,7 +20,7 @@ export function homeView({ signal }) {
       h("h1", {}, "Clean up"),
       actionForm(preview,
         h("div", { class: "inline" }, field("Message link, user ID or room", input), h("button", { class: "primary" }, "Preview")),
-        h("p", { class: "quiet" }, "Nothing is removed until you have seen the preview and confirmed."),
+        h("p", { class: "quiet" }, "For a raid, paste the room. Nothing is removed until you have seen the preview and confirmed."),
       ),
     ),
     activityPanel(signal),

@@ -11,10 +11,10 @@ import { count } from "../words.js";
 /**
  * @param {import("../api/redactd.js").SweepRequest} request
  * @param {import("../api/redactd.js").Sweep} preview
- * @param {HTMLElement} [cutOff] Says where the sweep will end.
+ * @param {...import("../ui/dom.js").Child} remarks They go under the total.
  */
-export function previewReport(request, preview, cutOff) {
-  if (preview.matched === 0) return [nothing(preview), cutOff, ...leftovers(preview)];
+export function previewReport(request, preview, ...remarks) {
+  if (preview.matched === 0) return [nothing(preview), ...remarks, ...leftovers(preview)];
   const rooms = preview.rooms.filter(({ matched }) => matched > 0);
   const onlyRoom = rooms.length === 1 ? rooms[0].room_id : undefined;
   const when = { since: request.since?.toString(), until: request.until?.toString() };
@@ -25,8 +25,8 @@ export function previewReport(request, preview, cutOff) {
       h("p", { class: "figure" }, h("strong", {}, preview.matched.toLocaleString()), preview.matched === 1 ? " event to redact" : " events to redact"),
       preview.soft_failed > 0 && h("p", { class: "quiet" }, `Includes ${preview.soft_failed.toLocaleString()} soft-failed: hidden here, but other servers may show them.`),
     ),
-    cutOff,
-    breakdown("By sender", preview.senders ?? [], ({ user_id: user }) => ({
+    ...remarks,
+    breakdown("By sender", preview.senders?.filter(({ matched }) => matched > 0) ?? [], ({ user_id: user }) => ({
       label: person(user, onlyRoom),
       narrowed: oneSender ? undefined : href("clean", { user, room: onlyRoom, ...when }),
     })),
@@ -39,9 +39,10 @@ export function previewReport(request, preview, cutOff) {
 }
 
 /** @param {import("../api/redactd.js").Sweep} preview */
-function nothing({ uncertain, rooms }) {
+function nothing({ by, uncertain, rooms }) {
   if (uncertain > 0) return empty("Nothing is certain to be in this range", "Some events may be. Their senders are below.");
   if (rooms.some(({ reason }) => reason)) return empty("Nothing that you can redact", "Something is left, for the reasons below.");
+  if (by === "relation") return empty("Nothing to redact", "This message has none, or they are gone already.");
   return empty("Nothing to redact", "It may be gone already. If not, check the user ID, or widen the time range or the rooms.");
 }
 

@@ -1,25 +1,26 @@
 // One sweep: its progress while it runs, and its outcome afterwards.
 
-import { jointSweep } from "../joint.js";
+import { cancelSweep, getSweep } from "../api/redactd.js";
+import { reviewAddress } from "../plan.js";
 import { poll } from "../poll.js";
 import { href } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm } from "../ui/forms.js";
 import { leftovers } from "../ui/leftovers.js";
 import { foreignText, identifier, room } from "../ui/names.js";
+import { sparedOffer } from "../ui/spared.js";
 import { failure, loading, reconnecting } from "../ui/states.js";
-import { leftSomething, selection, stateBadge, tally } from "../ui/summary.js";
+import { leftEvents, selection, stateBadge, tally } from "../ui/summary.js";
 import { entryName, moment } from "../words.js";
 
 /** @import { Sweep } from "../api/redactd.js" */
-/** @import { JointSweep } from "../joint.js" */
 
 const runningRefreshMs = 500;
 const watchingRefreshMs = 3000;
 
 /** @param {import("../routes.js").Visit} visit */
-export function sweepView({ params, signal }) {
-  const joint = jointSweep(params.get("id") ?? "", Number(params.get("banned_at")) || 0);
+export function sweepView({ params, me, signal }) {
+  const id = params.get("id") ?? "";
   const status = h("div", { class: "flow" }, loading("Loading the sweep…"));
   const subject = h("p", { class: "quiet" });
   const headline = h("h2", { role: "status", tabindex: -1 });
@@ -29,9 +30,7 @@ export function sweepView({ params, signal }) {
   // The controls are built once, so that a refresh never takes the focus or swallows a click.
   const stopButton = h("button");
   const stop = actionForm(async () => {
-    cancelUnconfirmed = true;
-    const sweep = await joint.cancel();
-    cancelUnconfirmed = false;
+    const sweep = await cancelSweep(id);
     cancels++;
     shown = "";
     show(sweep);
@@ -46,10 +45,8 @@ export function sweepView({ params, signal }) {
   let shown = "";
   let shownNotes = "";
   let cancels = 0;
-  // The button and its error stay until a cancel has reached every part, even if the known ones have stopped.
-  let cancelUnconfirmed = false;
 
-  /** @param {JointSweep} sweep */
+  /** @param {Sweep} sweep */
   function show(sweep) {
     const snapshot = JSON.stringify(sweep);
     if (snapshot === shown) return;
@@ -66,30 +63,28 @@ export function sweepView({ params, signal }) {
     fill(figures, counts(sweep));
     fill(details, rooms(sweep), origin(sweep));
     // The notes hold links and folds, which progress alone must not rebuild.
-    const noted = JSON.stringify([sweep.error, sweep.rooms.map((swept) => ({ ...swept, matched: 0, redacted: 0, soft_failed: 0, quarantined: 0 }))]);
-    if (noted !== shownNotes) fill(notes, ...leftovers(sweep));
+    const noted = JSON.stringify([sweep.error, sweep.unseen, sweep.rooms.map((swept) => ({ ...swept, matched: 0, redacted: 0, soft_failed: 0, quarantined: 0, banned: 0, invites_withdrawn: 0 }))]);
+    if (noted !== shownNotes) fill(notes, sparedOffer(sweep, me), ...leftovers(sweep));
     shownNotes = noted;
 
-    stop.hidden = !running && !sweep.watching && !cancelUnconfirmed;
+    stop.hidden = !running && !sweep.watching;
     stopButton.textContent = !running && sweep.watching ? "Stop watching" : "Cancel the sweep";
-    again.hidden = running || !leftSomething(sweep) || sweep.by === "relation";
-    again.href = href("clean", {
-      room: sweep.room_id, event: sweep.event_id, user: sweep.user_id,
-      by: sweep.by, scope: sweep.scope, since: sweep.since?.toString(), until: sweep.until?.toString(),
-    });
-    log.href = href("audit", sweep.bans > 0 ? { sender: sweep.user_id, since: String(sweep.began_at) } : { sweep_id: sweep.id });
+    const review = reviewAddress(sweep);
+    again.hidden = running || !leftEvents(sweep) || !review;
+    again.href = review ?? "";
+    log.href = href("audit", { sweep_id: sweep.id });
     card.hidden = false;
   }
 
   void poll(signal, async () => {
     const cancelsBefore = cancels;
-    const sweep = await joint.get(signal);
+    const sweep = await getSweep(id, signal);
     // A reply that was on its way during a cancel is older than what is shown.
     if (cancels !== cancelsBefore) return runningRefreshMs;
     fill(status);
     show(sweep);
     if (sweep.state === "running") return runningRefreshMs;
-    return sweep.watching || joint.expectsMore() ? watchingRefreshMs : undefined;
+    return sweep.watching ? watchingRefreshMs : undefined;
   }, (error, retrying) => {
     fill(status, retrying ? reconnecting() : failure(error), !retrying && h("a", { href: href("sweeps") }, "See the sweeps that you can open."));
   });
@@ -100,9 +95,10 @@ export function sweepView({ params, signal }) {
 /** @param {Sweep} sweep */
 function outcome(sweep) {
   if (sweep.state === "running") return sweep.error ? "Held up, and still trying. You can leave this page." : "Cleaning up. You can leave this page.";
-  if (sweep.state === "cancelled") return "Cancelled. What it had not reached is still there.";
+  if (sweep.state === "cancelled") return `Cancelled. What it had not reached is still there${sweep.banned > 0 ? ", and its bans stand" : ""}.`;
   if (sweep.state === "failed") return "The sweep could not finish.";
-  if (leftSomething(sweep)) return "Finished, but some events are left.";
+  if (leftEvents(sweep)) return "Finished, but some events are left.";
+  if (sweep.bans_refused > 0) return "Finished, but not every ban was made.";
   return sweep.watching ? "Finished, and watching for late arrivals." : "Finished.";
 }
 
@@ -113,6 +109,9 @@ function counts(sweep) {
     { label: sweep.state === "running" ? "To go" : "Not reached", value: sweep.matched - sweep.redacted - sweep.failed },
     { label: "Failed", value: sweep.failed },
     { label: "Uncertain", value: sweep.uncertain },
+    { label: "Banned", value: sweep.banned, always: sweep.ban },
+    { label: "Bans refused", value: sweep.bans_refused },
+    { label: "Invites withdrawn", value: sweep.invites_withdrawn },
     { label: "Were soft-failed", value: sweep.soft_failed },
     { label: "Files quarantined", value: sweep.quarantined },
   ];
@@ -123,17 +122,16 @@ function counts(sweep) {
 
 /** @param {Sweep} sweep */
 function rooms(sweep) {
-  const touched = sweep.rooms.filter(({ matched }) => matched > 0);
+  const touched = sweep.rooms.filter(({ matched, banned }) => matched > 0 || banned > 0);
   return touched.length > 0 && h("section", {}, h("h3", {}, "By room"), h("ul", { class: "rows compact" }, ...touched.map((swept) => (
     h("li", { class: "row" }, h("span", { class: "grow" }, room(swept.room_id)), h("span", { class: "amount" }, tally(swept)))
   ))));
 }
 
-/** @param {JointSweep} sweep */
+/** @param {Sweep} sweep */
 function origin(sweep) {
   return h("div", { class: "quiet" },
     h("p", {}, `Started at ${moment(sweep.created_at)} by `, identifier(sweep.requester), `, through ${entryName(sweep.entry)}.`),
-    sweep.bans > 0 && h("p", {}, `It is counted and cancelled together with the ${sweep.bans === 1 ? "sweep of its ban" : `sweeps of ${sweep.bans} bans`}.`),
     sweep.reason && h("p", {}, "Reason: ", foreignText(sweep.reason)),
   );
 }

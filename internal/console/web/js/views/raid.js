@@ -1,0 +1,193 @@
+// A raid on one room: pick when it began, tick who took part, and ban them in one sweep.
+
+import { previewSweep } from "../api/redactd.js";
+import { now, pause } from "../clock.js";
+import { withStart } from "../plan.js";
+import { joinChart, spanFor } from "../raid/joins.js";
+import { makeUp, senderList } from "../raid/list.js";
+import { createTicks, newcomersAmong } from "../raid/roster.js";
+import { sampleReader } from "../raid/samples.js";
+import { href } from "../routes.js";
+import { fill, h } from "../ui/dom.js";
+import { extraFields } from "../ui/extras.js";
+import { exactInput, field } from "../ui/forms.js";
+import { leftovers } from "../ui/leftovers.js";
+import { roomMention } from "../ui/names.js";
+import { rangePicker } from "../ui/range.js";
+import { empty, failure, incompleteAddress, loading, unavailable } from "../ui/states.js";
+import { count, moment } from "../words.js";
+import { confirmSweep } from "./confirm.js";
+
+/** @import { Me, Sender, Sweep } from "../api/redactd.js" */
+/** @typedef {{since: number, until?: number, contains?: string}} Filter */
+
+/** The most that one sweep may name. */
+const mostSenders = 5000;
+const typingPauseMs = 400;
+
+/** @param {import("../routes.js").Visit} visit */
+export function raidView({ params, me, signal }) {
+  const roomId = params.get("room") ?? "";
+  if (!roomId) return incompleteAddress();
+
+  const ticks = createTicks(params.get("ticked") !== "none");
+  const readSample = sampleReader(roomId);
+  const range = rangePicker(params);
+  const chart = joinChart((picked) => {
+    range.set(picked);
+    void refresh({ keepChart: true });
+  });
+  const text = exactInput({ type: "search", name: "contains", maxlength: 200, enterkeyhint: "search", placeholder: "free crypto" });
+  const extras = extraFields(me);
+  const everyone = h("a", { href: href("clean", { room: roomId }) }, "Sweep everyone instead");
+  const chartProblem = h("div");
+  const title = h("h2", { tabindex: -1 }, "Senders");
+  const found = h("span", { class: "quiet grow" });
+  const report = h("div", { class: "flow" });
+  const tally = h("p", { role: "status" });
+  const buttons = h("div", { class: "buttons" });
+  let previewing = new AbortController();
+  // "The last 15 minutes" stays where it was when chosen, so that the raid's start does not slip out of it.
+  let chosenAt = now();
+
+  /** @param {{keepChart?: boolean, waitMs?: number}} [how] */
+  async function refresh({ keepChart = false, waitMs = 0 } = {}) {
+    previewing.abort();
+    previewing = new AbortController();
+    const current = previewing.signal;
+    // The list and the buttons belong to one preview, so what is sent is always what was shown.
+    for (const part of [found, tally, chartProblem]) fill(part);
+    /** @type {Filter} */
+    let filter;
+    try {
+      filter = { ...withStart(range.get(chosenAt)), contains: text.value.trim() || undefined };
+    } catch (error) {
+      chart.select({});
+      fill(report, empty("Choose a time range", /** @type {Error} */ (error).message));
+      fill(buttons, unavailable("Choose a time range"));
+      return;
+    }
+    chart.select(filter);
+    everyone.href = href("clean", { room: roomId, since: String(filter.since), until: filter.until?.toString() });
+    fill(report, loading("Counting. The first look at a long history can take a while…"));
+    fill(buttons, unavailable("Counting…"));
+    try {
+      await pause(waitMs);
+      show(filter, await survey(roomId, me, filter, current), current);
+    } catch (error) {
+      if (current.aborted) return;
+      fill(report, failure(error, () => refresh()));
+      fill(buttons);
+      return;
+    }
+    if (!keepChart || !chart.reaches(filter.since)) await drawChart(filter.since, current);
+  }
+
+  /**
+   * @param {number} since
+   * @param {AbortSignal} current
+   */
+  async function drawChart(since, current) {
+    const span = spanFor(since, now());
+    fill(chartProblem);
+    try {
+      const { senders = [] } = await survey(roomId, me, { since: Math.max(1, span.since) }, current);
+      chart.draw(span, senders.flatMap((sender) => sender.joined_at ?? []));
+    } catch (error) {
+      if (!current.aborted) fill(chartProblem, failure(error, () => drawChart(since, current)));
+    }
+  }
+
+  /**
+   * @param {Filter} filter
+   * @param {Sweep} preview
+   * @param {AbortSignal} current
+   */
+  function show(filter, preview, current) {
+    // An account that has joined and is yet to speak is part of a raid too, unless the raid is told by its text.
+    const senders = (preview.senders ?? []).filter(({ matched, newcomer }) => matched > 0 || (newcomer && !filter.contains));
+    const onTick = () => offer(filter, senders.filter(ticks.has), senders.length);
+    fill(found, [makeUp(senders), `counted at ${moment(preview.created_at, "medium")}`].filter(Boolean).join(" · "));
+    fill(report,
+      whatStays(preview),
+      senders.length > 0 ? senderList(senders, { roomId, ticks, readSample, onTick, signal: current }) : nobody(filter),
+    );
+    onTick();
+  }
+
+  /**
+   * @param {Filter} filter
+   * @param {Sender[]} ticked
+   * @param {number} listed
+   */
+  function offer(filter, ticked, listed) {
+    const events = ticked.reduce((sum, sender) => sum + sender.matched, 0);
+    const regulars = ticked.length - newcomersAmong(ticked);
+    fill(tally, listed > 0 && h("strong", {}, `${ticked.length.toLocaleString()} of ${listed.toLocaleString()} ticked`),
+      ticked.length > 0 && ` · ${count(events, "event")}`, regulars > 0 && ` · includes ${count(regulars, "regular")}`);
+    if (ticked.length === 0) return fill(buttons, unavailable("No one is ticked"));
+    if (ticked.length > mostSenders) return fill(buttons, unavailable(`Tick at most ${mostSenders.toLocaleString()} at a time`));
+
+    const confirm = (/** @type {true | undefined} */ ban) => confirmSweep(
+      { by: "sender", scope: "room", room_id: roomId, user_ids: ticked.map((sender) => sender.user_id), ...filter, ban, ...extras.values() },
+      signal,
+      { warning: regulars > 0 ? `That includes ${count(regulars, "regular")}, who may have been here before the raid.` : undefined },
+    );
+    fill(buttons,
+      events > 0 && h("button", { type: "button", click: () => confirm(undefined) }, "Redact only"),
+      h("button", { type: "button", class: "danger", click: () => confirm(true) }, "Ban and clean up"),
+    );
+  }
+
+  range.element.addEventListener("change", ({ target }) => {
+    chosenAt = now();
+    const typed = target instanceof HTMLInputElement && target.type !== "radio";
+    void refresh({ keepChart: typed, waitMs: typed ? typingPauseMs : 0 });
+  });
+  text.addEventListener("input", () => refresh({ keepChart: true, waitMs: typingPauseMs }));
+  signal.addEventListener("abort", () => previewing.abort());
+  void refresh();
+
+  return h("div", { class: "flow raid" },
+    h("div", { class: "heading" }, h("h1", {}, "Clean up a raid"), h("p", { class: "quiet" }, "In ", roomMention(roomId), " · ", everyone)),
+    h("section", { class: "card flow", "aria-label": "Time range" },
+      h("div", { class: "heading" }, h("h2", {}, "Who joined when"), h("small", {}, "Drag across the raid, or press where it began.")),
+      chart.element, chartProblem, range.element,
+    ),
+    h("section", { class: "card flow", "aria-label": "Who took part" },
+      h("div", { class: "heading tools" }, title, found, h("button", { type: "button", click: () => refresh() }, "Count again")),
+      h("div", { class: "pair" }, field("Filter by text", text, "Only messages that contain it are redacted."), extras.reason),
+      extras.quarantine,
+      report,
+    ),
+    h("div", { class: "actions" }, tally, buttons),
+  );
+}
+
+/**
+ * Everyone who sent something in a range. Naming an exception also lists those who only joined.
+ * @param {string} roomId
+ * @param {Me} me
+ * @param {Filter} filter
+ * @param {AbortSignal} signal
+ */
+function survey(roomId, me, filter, signal) {
+  return previewSweep({ by: "time", scope: "room", room_id: roomId, except_user_ids: [me.user_id], ...filter }, signal);
+}
+
+/**
+ * Folded away while it holds only what every room has, such as plain joins.
+ * @param {Sweep} preview
+ */
+function whatStays(preview) {
+  const notes = leftovers(preview).filter(Boolean);
+  const open = Boolean(preview.unseen?.length) || preview.rooms.some((room) => room.reason || room.skipped_because?.unreadable);
+  return notes.length > 0 && h("details", { class: "stays", open }, h("summary", {}, "What stays, whoever is ticked"), h("div", { class: "flow" }, ...notes));
+}
+
+/** @param {Filter} filter */
+function nobody({ contains }) {
+  return contains
+    ? empty("No message contains that", "Try fewer words, or a longer time range.")
+    : empty("No one wrote or joined in this range", "Moderators are never listed. Try a longer time range.");
+}
