@@ -22,12 +22,17 @@ import (
 	"redactd/internal/testserver"
 )
 
-// consoleBehind serves the console through a proxy whose routes may answer in redactd's place.
-func consoleBehind(t *testing.T, r *testserver.Redactd, routes *http.ServeMux) string {
+func proxyTo(t *testing.T, r *testserver.Redactd) http.Handler {
 	t.Helper()
 	target, err := url.Parse(r.URL)
 	require.NoError(t, err)
-	routes.Handle("/", httputil.NewSingleHostReverseProxy(target))
+	return httputil.NewSingleHostReverseProxy(target)
+}
+
+// consoleBehind serves the console through a proxy whose routes may answer in redactd's place.
+func consoleBehind(t *testing.T, r *testserver.Redactd, routes *http.ServeMux) string {
+	t.Helper()
+	routes.Handle("/", proxyTo(t, r))
 	server := httptest.NewServer(routes)
 	t.Cleanup(server.Close)
 	return server.URL + "/_redactd/"
@@ -47,26 +52,31 @@ func (b *browser) returnToTab() {
 
 func TestConsoleTimeSweepEndsAtItsPreviewWhateverTheBrowsersClockSays(t *testing.T) {
 	s := newScene(t)
-	b := openConsole(t, consoleURL(s.StartRedactd()), s.moderator)
+	b, sent := openLoggedConsole(t, s.StartRedactd(), s.moderator)
 	// This is too little for the console to notice and correct.
 	mustCall[chromedp.Void](b, `() => { const { now } = Date; Date.now = () => now() + 3500; }`)
 	raid := s.spammer.Flood(s.room, 2)
 
 	b.preview(s.room.String())
+	b.click("Sweep everyone instead")
 	b.see("2 events to redact", "Anything sent after")
 	raid = append(raid, s.spammer.Send(s.room, "more"))
 	b.click("Count again")
 	b.see("3 events to redact")
 	assert.Equal(t, "Preview", b.focused(), "the keyboard keeps its place")
-	b.inspect("raid-preview")
+	b.inspect("time-preview")
 	later := s.bystander.Flood(s.room, 2)
 	s.Home.RefuseRedaction(t, raid[0])
+	confirmed := time.Now().UnixMilli()
 	b.click("Redact 3 events")
 	b.see("Redact 3 events?")
 	assert.NotContains(t, b.text(), "includes any sent since the preview")
 	b.click("Redact now")
 	b.see("Finished", "Redacted 2")
 	assert.Equal(t, later, s.moderator.AwaitRedacted(s.room, raid[1:]...).Readable(later...))
+	request := sent.only(t)
+	assert.GreaterOrEqual(t, request["previewed_at"], request["until"])
+	assert.Less(t, request["previewed_at"], float64(confirmed))
 
 	b.click("Review what is left")
 	b.see("1 event to redact")
@@ -224,7 +234,7 @@ func TestConsoleFoldsManyUncertainSendersAndShowsTheirIDsAsText(t *testing.T) {
 	})
 	b := openConsole(t, consoleBehind(t, s.StartRedactd(), routes), s.moderator)
 
-	b.preview(s.room.String())
+	mustCall[chromedp.Void](b, `(room) => { location.hash = "#/clean?" + new URLSearchParams({ room }); }`, s.room)
 	b.see("<u>No", "15 uncertain events left in Lobby", "3 too old for this server's policy; 2 from others", "1 <u>")
 	assert.NotContains(t, b.text(), "@raider6")
 	b.click("2 more")

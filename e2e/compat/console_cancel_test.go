@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/testserver"
@@ -34,22 +34,19 @@ func (s *scene) loseRedactions() *testserver.Rule {
 }
 
 func TestConsoleCancelStopsAllOfABanAndCleanUpBeforeTheBanIsPushed(t *testing.T) {
-	// A new browser knows nothing that the first one kept.
-	fromTheList := func(row string) func(*browser, *scene, string) *browser {
-		return func(first *browser, s *scene, address string) *browser {
-			b := openConsole(first.t, address, s.moderator)
-			b.click("Sweeps")
-			b.click(row)
-			return b
-		}
-	}
 	for name, find := range map[string]func(*browser, *scene, string) *browser{
 		"after a reload": func(b *browser, _ *scene, _ string) *browser {
 			b.do(chromedp.Reload())
 			return b
 		},
-		"from a ban's sweep":   fromTheList("The latest stay of"),
-		"from the other sweep": fromTheList("Events from"),
+		"at once": func(b *browser, _ *scene, _ string) *browser { return b },
+		// A new browser knows nothing that the first one kept.
+		"on another device": func(first *browser, s *scene, address string) *browser {
+			b := openConsole(first.t, address, s.moderator)
+			b.click("Sweeps")
+			b.click("with a ban")
+			return b
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t)
@@ -64,17 +61,17 @@ func TestConsoleCancelStopsAllOfABanAndCleanUpBeforeTheBanIsPushed(t *testing.T)
 			b.preview(s.spammer.ID.String())
 			b.click("Ban and clean up")
 			b.click("Ban and redact")
-			b.see("Running")
+			b.see("Running", "Banned 2")
 			b = find(b, s, consoleURL(r))
-			b.see("together with the sweeps of 2 bans")
+			b.see("To go 5")
 			b.click("Cancel the sweep")
-			b.see("Cancelled")
+			b.see("Cancelled", "its bans stand", "Not reached 5")
 
 			lost.Remove()
 			s.Gate.Open()
 			s.Settle()
 			r.Restart()
-			assert.Equal(t, []string{"msc4293 cancelled", "msc4293 cancelled", "api cancelled"}, s.sweepStates(r))
+			assert.Equal(t, []string{"api cancelled"}, s.sweepStates(r))
 			for room, events := range spam {
 				assert.Equal(t, events, s.moderator.Timeline(room).Readable(events...))
 			}
@@ -82,7 +79,7 @@ func TestConsoleCancelStopsAllOfABanAndCleanUpBeforeTheBanIsPushed(t *testing.T)
 	}
 }
 
-func TestConsoleCancelStopsTheSweepThatABansReasonStarted(t *testing.T) {
+func TestConsoleCancelLeavesNoSweepThatABansReasonStarted(t *testing.T) {
 	s := newScene(t)
 	r := s.StartRedactd(testserver.Settings{"bans.reasons": "spam*"})
 	spam := s.spammer.Flood(s.room, 3)
@@ -96,64 +93,90 @@ func TestConsoleCancelStopsTheSweepThatABansReasonStarted(t *testing.T) {
 	b.fill("Reason", "Spamming")
 	b.click("Ban and clean up")
 	b.click("Ban and redact")
+	b.see("Banned 1")
 	b.click("Cancel the sweep")
 	b.see("Cancelled")
 
 	lost.Remove()
 	s.Gate.Open()
 	s.Settle()
-	assert.Equal(t, []string{"msc4293 cancelled", "api cancelled"}, s.sweepStates(r))
+	assert.Equal(t, []string{"api cancelled"}, s.sweepStates(r))
 	assert.Equal(t, spam, s.moderator.Timeline(s.room).Readable(spam...))
 }
 
-func TestConsoleCancelLeavesOtherCleanUpsAloneAndFinishesOneThatWasHalfCancelled(t *testing.T) {
+func TestConsoleCancelLeavesOtherSweepsOfTheSameSenderAlone(t *testing.T) {
 	s := newScene(t)
 	r := s.StartRedactd()
 	annex := s.moderator.CreateRoom(s.spammer)
 	s.spammer.Flood(s.room, 2)
 	s.spammer.Flood(annex, 2)
-	s.bystander.Flood(s.room, 2)
 	defer s.loseRedactions().Remove()
 	moderator := s.moderator.Via(r)
-	ban := func(room id.RoomID, user *testserver.User) {
-		moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/ban", room), testserver.Object{"user_id": user.ID, "redact_events": true})
-		s.Settle()
+	moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/ban", annex), testserver.Object{"user_id": s.spammer.ID, "redact_events": true})
+	s.Settle()
+	sweep := func(ban bool) string {
+		return moderator.Must(http.MethodPost, "/_redactd/v1/sweeps", testserver.Object{"by": "sender", "room_id": s.room, "user_id": s.spammer.ID, "ban": ban}).Get("id").Str
 	}
-	sweep := func() string {
-		return moderator.Must(http.MethodPost, "/_redactd/v1/sweeps", testserver.Object{"by": "sender", "room_id": s.room, "user_id": s.spammer.ID}).Get("id").Str
-	}
-	ban(s.room, s.spammer)
-	ban(annex, s.spammer)
-	ban(s.room, s.bystander)
-	cleanUp, later := sweep(), sweep()
-	b := openConsole(t, consoleURL(r), s.moderator)
-	cancel := func(sweepID string) {
-		b.open(fmt.Sprintf("%s#/sweep?id=%s", consoleURL(r), sweepID))
-		b.click("Cancel the sweep")
-		b.see("Cancelled")
-	}
+	cleanUp := sweep(true)
+	sweep(false)
 
-	cancel(later)
-	require.Equal(t, []string{"msc4293 running", "msc4293 running", "msc4293 running", "api running", "api cancelled"}, s.sweepStates(r))
-	moderator.Must(http.MethodDelete, "/_redactd/v1/sweeps/"+cleanUp, nil)
-	cancel(cleanUp)
-	assert.Equal(t, []string{"msc4293 cancelled", "msc4293 running", "msc4293 running", "api cancelled", "api cancelled"}, s.sweepStates(r))
+	b := openConsole(t, consoleURL(r), s.moderator)
+	b.open(fmt.Sprintf("%s#/sweep?id=%s", consoleURL(r), cleanUp))
+	b.see("Banned 1")
+	b.click("Cancel the sweep")
+	b.see("Cancelled")
+	assert.Equal(t, []string{"msc4293 running", "api cancelled", "api running"}, s.sweepStates(r))
 }
 
-func TestConsoleCancelSaysSoWhenItCouldNotLookForTheBansSweep(t *testing.T) {
+func TestConsoleCancelThatFailsSaysSoAndCanBeTriedAgain(t *testing.T) {
 	s := newScene(t)
 	r := s.StartRedactd()
 	spam := s.spammer.Flood(s.room, 2)
 	defer s.loseRedactions().Remove()
+	var mended atomic.Bool
+	redactd := proxyTo(t, r)
 	routes := http.NewServeMux()
-	routes.HandleFunc("GET /_redactd/v1/sweeps", func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusBadGateway) })
+	routes.HandleFunc("DELETE /_redactd/v1/sweeps/{id}", func(w http.ResponseWriter, request *http.Request) {
+		if !mended.Load() {
+			w.WriteHeader(http.StatusBadGateway)
+			return
+		}
+		redactd.ServeHTTP(w, request)
+	})
 	b := openConsole(t, consoleBehind(t, r, routes), s.moderator)
 
 	b.preview(messageLink(s.room, spam[0]))
 	b.click("Ban and clean up")
 	b.click("Ban and redact")
-	s.Settle()
+	b.see("Banned 1")
 	b.click("Cancel the sweep")
-	b.see("Part of this clean-up may still be running", "status 502")
-	assert.Equal(t, []string{"msc4293 running", "api cancelled"}, s.sweepStates(r))
+	b.see("status 502", "Running")
+	assert.Equal(t, []string{"api running"}, s.sweepStates(r))
+
+	mended.Store(true)
+	b.click("Cancel the sweep")
+	b.see("Cancelled")
+	assert.Equal(t, []string{"api cancelled"}, s.sweepStates(r))
+}
+
+func TestConsoleStopWatchingAfterABanKeepsLateArrivals(t *testing.T) {
+	s := newScene(t)
+	r := s.StartRedactd()
+	b := openConsole(t, consoleURL(r), s.moderator)
+	remote := s.RemoteUser("spammer")
+	remote.Join(s.room)
+	spam := remote.Flood(s.room, 1)
+	s.Home.Await(t, spam...)
+
+	b.preview(messageLink(s.room, spam[0]))
+	b.click("Ban and clean up")
+	late := s.SoftFail(s.room, func() {
+		b.click("Ban and redact")
+		b.see("Finished, and watching for late arrivals")
+		b.click("Stop watching")
+		b.seeNo("watching")
+	}, func() []id.EventID { return remote.Flood(s.room, 1) })
+	s.Settle()
+	assert.Len(t, s.sweepStates(r), 1)
+	assert.Empty(t, s.Proxy.Requests(testserver.RedactionsOf(late...)))
 }

@@ -72,7 +72,7 @@ func TestConsoleClearsARaidFourClicksFromAPastedRoomAndSendsExactlyWhatWasTicked
 	}
 
 	b.click("See each event")
-	b.see("A ban of "+silent[0].ID.String(), "An invite from "+local[0].ID.String(), "Invite withdrawn")
+	b.see("A ban of "+silent[0].ID.String(), "An invite from "+local[0].ID.String()+" to "+invited.ID.String(), "Invite withdrawn")
 	b.click("Filter")
 	b.pick("Outcome", "banned")
 	b.click("Apply")
@@ -220,11 +220,11 @@ func TestConsoleRaidShowsSamplesAsTextAndLoadsNoMedia(t *testing.T) {
 		{"<u>.custom", testserver.Object{"body": testserver.Object{"a": 1}, "m.new_content": nil}, "other event: <u>.custom"},
 		{"m.reaction", testserver.Object{"m.relates_to": testserver.Object{"rel_type": "m.annotation", "event_id": s.moderator.Send(s.room, "hi"), "key": "<u>"}}, "reaction: <u>"},
 	}
-	raiders, _ := s.raiders(3, s.User)
+	raiders, _ := s.raiders(4, s.User)
 	for i, sample := range samples {
 		raiders[i/3].SendEvent(s.room, sample.kind, sample.content)
 	}
-	raiders[2].SetState(s.room, "m.room.member", raiders[2].ID.String(), testserver.Object{
+	raiders[3].SetState(s.room, "m.room.member", raiders[3].ID.String(), testserver.Object{
 		"membership": "join", "displayname": markup + strings.Repeat("W", 150), "avatar_url": picture,
 	})
 	hidden, _ := s.raiders(1, s.RemoteUser)
@@ -235,7 +235,7 @@ func TestConsoleRaidShowsSamplesAsTextAndLoadsNoMedia(t *testing.T) {
 	for i, sample := range samples {
 		b.senderRow(raiders[i/3].ID, sample.shown)
 	}
-	b.senderRow(raiders[2].ID, "name: "+markup)
+	b.senderRow(raiders[3].ID, "name: "+markup)
 	b.senderRow(hidden[0].ID, "not visible to you")
 	b.inspect("raid-hostile")
 	b.click("Wrap long messages")

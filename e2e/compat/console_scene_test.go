@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/http/httputil"
-	"net/url"
 	"sync"
 	"testing"
 	"time"
@@ -57,10 +55,8 @@ func (l *sweepLog) only(t *testing.T) testserver.Object {
 
 func openLoggedConsole(t *testing.T, r *testserver.Redactd, user *testserver.User) (*browser, *sweepLog) {
 	t.Helper()
-	target, err := url.Parse(r.URL)
-	require.NoError(t, err)
 	routes := http.NewServeMux()
-	log := logSweeps(t, routes, httputil.NewSingleHostReverseProxy(target))
+	log := logSweeps(t, routes, proxyTo(t, r))
 	return openConsole(t, consoleBehind(t, r, routes), user), log
 }
 

@@ -67,7 +67,7 @@ func TestConsoleBansAndCleansUpThreeClicksFromAPastedLink(t *testing.T) {
 	require.Equal(t, spam, s.bystander.Timeline(s.room).Readable(spam...), "a preview changes nothing")
 	b.click("Ban and clean up")
 	b.click("Ban and redact")
-	b.see(s.spammer.ID.String()+" is banned from Lobby", "Finished, and watching for late arrivals", "Redacted 8")
+	b.see("8 events redacted, 1 banned", "Finished, and watching for late arrivals", "Redacted 8")
 	assert.Equal(t, 3, b.clicks)
 
 	timeline := s.bystander.AwaitRedacted(s.room, spam...)
@@ -152,9 +152,12 @@ func TestConsoleBansAUserIDInEachModeratedRoomAndReportsARefusedBan(t *testing.T
 	b.see("5 events to redact", "Lobby "+s.room.String()+" 3 events", "Annex "+annex.String()+" 2 events")
 	assert.NotContains(t, b.text(), private.String())
 	b.click("Ban and clean up")
-	b.see("will be banned from 2 rooms")
+	b.see("will be banned from Lobby", "1 ban will be refused")
 	b.click("Ban and redact")
-	b.see("is banned from Lobby", "Not banned from Annex", "Finished", "Redacted 5")
+	b.see("3 events redacted, 1 banned", "Not banned from Annex", "Finished, but not every ban was made", "Redacted 5", "Bans refused 1")
+	b.inspect("ban-refused")
+	b.click("See each event")
+	b.see("A ban of " + s.spammer.ID.String() + " in Annex")
 
 	s.bystander.AwaitRedacted(s.room, inLobby...)
 	s.bystander.AwaitRedacted(annex, inAnnex...)
@@ -192,10 +195,11 @@ func TestConsoleClearsARaidFromARoomAliasAndSparesModerators(t *testing.T) {
 	warning := s.moderator.Send(s.room, "stop")
 
 	b.preview(alias.String())
+	b.click("Sweep everyone instead")
 	b.see("5 events to redact", s.spammer.ID.String()+" 3 events", s.bystander.ID.String()+" 2 events", "kept by rule")
 	assert.NotContains(t, b.text(), "Ban and clean up")
 
-	b.click("Custom")
+	b.pick("From", "")
 	b.see("Fill in")
 	assert.NotContains(t, b.text(), "Redact 5 events", "the buttons go with their preview")
 	local := func(offset time.Duration) string { return time.Now().Add(offset).Format("2006-01-02T15:04") }
@@ -262,27 +266,6 @@ func TestConsoleShowsProgressAcrossAReloadAndCancels(t *testing.T) {
 	b.click("Review what is left")
 	b.see("events to redact")
 	assert.GreaterOrEqual(t, len(s.bystander.Timeline(s.room).Readable(spam...)), 7, "only the one in flight may still go")
-}
-
-func TestConsoleCancelAfterABanAlsoStopsTheBansOwnSweep(t *testing.T) {
-	s := newScene(t)
-	r := s.StartRedactd()
-	b := openConsole(t, consoleURL(r), s.moderator)
-	spam := s.spammer.Flood(s.room, 4)
-	held := s.Proxy.Inject(testserver.Redactions, testserver.Hang)
-	defer held.Remove()
-
-	b.preview(messageLink(s.room, spam[0]))
-	b.click("Ban and clean up")
-	b.click("Ban and redact")
-	s.Settle()
-	b.see("Running", "To go 4")
-	b.click("Cancel the sweep")
-	b.see("Cancelled", "Not reached 4")
-
-	sweeps := s.moderator.Via(r).Must(http.MethodGet, "/_redactd/v1/sweeps", nil)
-	assert.ElementsMatch(t, []any{"api", "msc4293"}, sweeps.Get("sweeps.#.entry").Value())
-	assert.Equal(t, []any{"cancelled", "cancelled"}, sweeps.Get("sweeps.#.state").Value())
 }
 
 func TestConsoleSaysWhatWasLeftAndWhy(t *testing.T) {

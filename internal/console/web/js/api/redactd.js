@@ -22,7 +22,7 @@ import { path, request } from "./http.js";
  * @property {string} [reason]
  * @property {boolean} [quarantine_media]
  * @property {string[]} [user_ids]
- * @property {string[]} [except_user_ids]
+ * @property {boolean} [newcomers]
  * @property {string[]} [rel_types]
  * @property {string} [contains]
  * @property {boolean} [ban]
@@ -35,7 +35,6 @@ import { path, request } from "./http.js";
  * @property {number} [user_id_count]
  * @property {string[]} [user_globs]
  * @property {number} [except_user_id_count]
- * @property {boolean} [newcomers]
  * @property {string[]} [types]
  * @property {boolean} [by_text]
  */

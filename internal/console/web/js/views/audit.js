@@ -91,7 +91,7 @@ function userIn(input) {
  */
 function subject({ outcome, code, event_id: eventId }) {
   if (outcome === "banned" || code === "ban_refused") return ["A ban", " of "];
-  if (outcome === "invite_withdrawn") return ["An invite", " from "];
+  if (outcome === "invite_withdrawn" || code === "invite_stays") return ["An invite", " from "];
   return eventId ? ["An event", " from "] : ["A request", " about "];
 }
 
@@ -99,12 +99,13 @@ function subject({ outcome, code, event_id: eventId }) {
 function row(entry) {
   const { label, tone } = outcomes[entry.outcome] ?? { label: entry.outcome, tone: "plain" };
   const [what, link] = subject(entry);
-  const why = entry.detail ? sentence(entry.detail) : entry.code && refusalMeaning(entry.code);
+  const invited = entry.outcome === "invite_withdrawn" && entry.detail;
+  const why = !invited && (entry.detail ? sentence(entry.detail) : entry.code && refusalMeaning(entry.code));
   const through = entry.sweep_id ? h("a", { href: href("sweep", { id: entry.sweep_id }) }, "a sweep") : entryName(entry.entry);
   return h("li", { class: "row" },
     h("span", { class: "grow" },
       h("span", {},
-        what, entry.sender && link, entry.sender && identifier(entry.sender),
+        what, entry.sender && link, entry.sender && identifier(entry.sender), invited && " to ", invited && identifier(invited),
         entry.room_id && " in ", entry.room_id && roomMention(entry.room_id),
       ),
       why && h("small", { class: "problem" }, foreignText(why)),

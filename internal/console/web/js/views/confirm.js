@@ -41,7 +41,7 @@ export function confirmSweep(request, signal, { preview, warning } = {}) {
   function ask(counted) {
     const events = count(counted.matched, "event");
     const whom = request.user_ids ? ` ${count(counted.banned, "account")}` : "";
-    fill(title, request.ban ? `Ban${whom}, and redact ${events}?` : `Redact ${events}?`);
+    fill(title, request.ban && counted.banned > 0 ? `Ban${whom}, and redact ${events}?` : `Redact ${events}?`);
     fill(body,
       h("ul", { class: "points" }, ...points(request, counted).map((point) => point && h("li", {}, ...point))),
       warning && notice("warn", h("p", {}, warning)),

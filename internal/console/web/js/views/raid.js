@@ -18,7 +18,7 @@ import { empty, failure, incompleteAddress, loading, unavailable } from "../ui/s
 import { count, moment } from "../words.js";
 import { confirmSweep } from "./confirm.js";
 
-/** @import { Me, Sender, Sweep } from "../api/redactd.js" */
+/** @import { Sender, Sweep } from "../api/redactd.js" */
 /** @typedef {{since: number, until?: number, contains?: string}} Filter */
 
 /** The most that one sweep may name. */
@@ -73,7 +73,7 @@ export function raidView({ params, me, signal }) {
     fill(buttons, unavailable("Counting…"));
     try {
       await pause(waitMs);
-      show(filter, await survey(roomId, me, filter, current), current);
+      show(filter, await survey(roomId, filter, current), current);
     } catch (error) {
       if (current.aborted) return;
       fill(report, failure(error, () => refresh()));
@@ -91,7 +91,7 @@ export function raidView({ params, me, signal }) {
     const span = spanFor(since, now());
     fill(chartProblem);
     try {
-      const { senders = [] } = await survey(roomId, me, { since: Math.max(1, span.since) }, current);
+      const { senders = [] } = await survey(roomId, { since: Math.max(1, span.since) }, current);
       chart.draw(span, senders.flatMap((sender) => sender.joined_at ?? []));
     } catch (error) {
       if (!current.aborted) fill(chartProblem, failure(error, () => drawChart(since, current)));
@@ -104,8 +104,7 @@ export function raidView({ params, me, signal }) {
    * @param {AbortSignal} current
    */
   function show(filter, preview, current) {
-    // An account that has joined and is yet to speak is part of a raid too, unless the raid is told by its text.
-    const senders = (preview.senders ?? []).filter(({ matched, newcomer }) => matched > 0 || (newcomer && !filter.contains));
+    const { senders = [] } = preview;
     const onTick = () => offer(filter, senders.filter(ticks.has), senders.length);
     fill(found, [makeUp(senders), `counted at ${moment(preview.created_at, "medium")}`].filter(Boolean).join(" · "));
     fill(report,
@@ -165,14 +164,19 @@ export function raidView({ params, me, signal }) {
 }
 
 /**
- * Everyone who sent something in a range. Naming an exception also lists those who only joined.
+ * Previews a range. Its senders include the newcomers who are yet to speak, unless the raid is told by its text.
  * @param {string} roomId
- * @param {Me} me
  * @param {Filter} filter
  * @param {AbortSignal} signal
+ * @returns {Promise<Sweep>}
  */
-function survey(roomId, me, filter, signal) {
-  return previewSweep({ by: "time", scope: "room", room_id: roomId, except_user_ids: [me.user_id], ...filter }, signal);
+async function survey(roomId, filter, signal) {
+  const request = { by: "time", scope: "room", room_id: roomId, ...filter };
+  const preview = await previewSweep(request, signal);
+  if (filter.contains) return preview;
+  const { senders: newcomers = [] } = await previewSweep({ ...request, newcomers: true }, signal);
+  const senders = new Map([...preview.senders ?? [], ...newcomers].map((sender) => [sender.user_id, sender]));
+  return { ...preview, senders: [...senders.values()] };
 }
 
 /**
