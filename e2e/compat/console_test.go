@@ -67,7 +67,7 @@ func TestConsoleBansAndCleansUpThreeClicksFromAPastedLink(t *testing.T) {
 	require.Equal(t, spam, s.bystander.Timeline(s.room).Readable(spam...), "a preview changes nothing")
 	b.click("Ban and clean up")
 	b.click("Ban and redact")
-	b.see("8 events redacted, 1 banned", "Finished, and watching for late arrivals", "Redacted 8")
+	b.see("8 events redacted 1 banned", "Finished, and watching for late arrivals", "Redacted 8")
 	assert.Equal(t, 3, b.clicks)
 
 	timeline := s.bystander.AwaitRedacted(s.room, spam...)
@@ -154,7 +154,7 @@ func TestConsoleBansAUserIDInEachModeratedRoomAndReportsARefusedBan(t *testing.T
 	b.click("Ban and clean up")
 	b.see("will be banned from Lobby", "1 ban will be refused")
 	b.click("Ban and redact")
-	b.see("3 events redacted, 1 banned", "Not banned from Annex", "Finished, but not every ban was made", "Redacted 5", "Bans refused 1")
+	b.see("3 events redacted 1 banned", "Not banned from Annex", "Finished, but not every ban was made", "Redacted 5", "Bans refused 1")
 	b.inspect("ban-refused")
 	b.click("See each event")
 	b.see("A ban of " + s.spammer.ID.String() + " in Annex")

@@ -11,28 +11,35 @@ export function count(n, noun) {
   return `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
 }
 
+/** @param {"short" | "medium"} timeStyle */
+function timeFormats(timeStyle) {
+  return { time: new Intl.DateTimeFormat([], { timeStyle }), dated: new Intl.DateTimeFormat([], { dateStyle: "medium", timeStyle }) };
+}
+
 // Making a format is slow, and a raid has thousands of times to show.
-const formats = {
-  short: [new Intl.DateTimeFormat([], { timeStyle: "short" }), new Intl.DateTimeFormat([], { dateStyle: "medium", timeStyle: "short" })],
-  medium: [new Intl.DateTimeFormat([], { timeStyle: "medium" }), new Intl.DateTimeFormat([], { dateStyle: "medium", timeStyle: "medium" })],
-};
+const formats = { short: timeFormats("short"), medium: timeFormats("medium") };
+
+/**
+ * @param {number} a
+ * @param {number} b
+ */
+function isSameDay(a, b) {
+  return new Date(a).toDateString() === new Date(b).toDateString();
+}
 
 /** @param {number} ms */
 export function clockTime(ms) {
-  return moment(ms, "short", ms);
+  return formats.short.time.format(ms);
 }
 
 /**
  * The time, with the date unless that is today.
  * @param {number} ms
  * @param {"short" | "medium"} [timeStyle] "medium" adds the seconds.
- * @param {number} [today]
  */
-export function moment(ms, timeStyle = "short", today = now()) {
-  const date = new Date(ms);
-  if (Number.isNaN(date.getTime())) return "an unknown time";
-  const [time, dateAndTime] = formats[timeStyle];
-  return (date.toDateString() === new Date(today).toDateString() ? time : dateAndTime).format(date);
+export function moment(ms, timeStyle = "short") {
+  if (Number.isNaN(new Date(ms).getTime())) return "an unknown time";
+  return formats[timeStyle][isSameDay(ms, now()) ? "time" : "dated"].format(ms);
 }
 
 const units = /** @type {const} */ ([["day", 86_400_000], ["hour", 3_600_000], ["minute", 60_000]]);
@@ -44,6 +51,14 @@ const units = /** @type {const} */ ([["day", 86_400_000], ["hour", 3_600_000], [
 export function duration(ms) {
   const [unit, size] = units.find(([, length]) => ms >= 2 * length) ?? ["second", 1000];
   return count(Math.round(ms / size), unit);
+}
+
+/**
+ * The time if that is today, and otherwise how long ago it was.
+ * @param {number} ms
+ */
+export function lately(ms) {
+  return ms > now() || isSameDay(ms, now()) ? moment(ms) : `${duration(now() - ms)} ago`;
 }
 
 /** @param {{since?: number, until?: number}} range */
@@ -88,7 +103,6 @@ const remedies = {
   refused: "Mend the cause, then sweep again.",
   parent_not_redacted: "Redact the message itself, then try again.",
   ban_refused: "They can still post there until someone with more power bans them.",
-  earlier_stays: "To take those too, sweep the sender in that room.",
   interrupted: "Sweep again to take the rest.",
 };
 

@@ -28,7 +28,7 @@ export function spanFor(since, now) {
 export function joinChart(onPick) {
   const band = svg("rect", { class: "band", y: 0, height, width: 0 });
   const columns = svg("g", {});
-  const plot = svg("svg", { viewBox: `0 0 ${bars * step} ${height}`, preserveAspectRatio: "none", role: "img", "aria-label": "Joins over time" }, band, columns);
+  const plot = svg("svg", { viewBox: `0 0 ${bars * step} ${height}`, preserveAspectRatio: "none", role: "img", "aria-label": "Joins over time" }, columns, band);
   const axis = h("div", { class: "axis", "aria-hidden": "true" }, "Counting joins…");
   /** @type {Span | undefined} */
   let span;
@@ -117,7 +117,7 @@ export function joinChart(onPick) {
           svg("rect", { ...column, class: "shown", y: height - tall, height: tall }),
         );
       }));
-      const busiest = peak > 0 ? `most at ${moment(since + counts.indexOf(peak) * barMs)}: ${peak.toLocaleString()}` : "no one joined";
+      const busiest = peak > 0 ? `peak: ${peak.toLocaleString()} at ${moment(since + counts.indexOf(peak) * barMs)}` : "no one joined";
       plot.setAttribute("aria-label", `${count(within.length, "join")} since ${moment(since)}; ${busiest}.`);
       fill(axis, h("span", {}, moment(since)), h("span", {}, busiest), h("span", {}, "now"));
       highlight(selected);

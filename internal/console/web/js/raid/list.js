@@ -5,7 +5,7 @@ import { fill, h } from "../ui/dom.js";
 import { loadWhenNear } from "../ui/lazy.js";
 import { foreignName, foreignText, identifier } from "../ui/names.js";
 import { badge } from "../ui/states.js";
-import { count, moment } from "../words.js";
+import { count, lately } from "../words.js";
 import { groupByServer, newcomersAmong } from "./roster.js";
 
 /** @import { Sender } from "../api/redactd.js" */
@@ -18,6 +18,9 @@ import { groupByServer, newcomersAmong } from "./roster.js";
  * @property {() => void} onTick
  * @property {AbortSignal} signal Aborted when the list is replaced.
  */
+
+/** In a longer list, the browser lays out only the rows that are near the screen. */
+const mostLaidOut = 100;
 
 /**
  * @param {Sender[]} senders
@@ -65,8 +68,7 @@ export function senderList(senders, context) {
   const groups = groupByServer(senders).map(({ server, senders: members }) => h("div", { class: "server", role: "group", "aria-label": server },
     h("label", { class: "tick" },
       checkbox(members),
-      h("span", { class: "grow" }, identifier(server)),
-      h("small", {}, makeUp(members)),
+      h("span", { class: "grow heading" }, identifier(server), h("small", {}, makeUp(members))),
     ),
     h("ul", { class: "rows" }, ...members.map((sender) => {
       const { element, load } = senderRow(sender, checkbox([sender]), context);
@@ -75,7 +77,7 @@ export function senderList(senders, context) {
     })),
   ));
 
-  const list = h("div", { class: "senders", role: "group", "aria-label": "Senders", "aria-describedby": "sender-keys" }, ...groups);
+  const list = h("div", { class: senders.length > mostLaidOut ? "senders long" : "senders", role: "group", "aria-label": "Senders", "aria-describedby": "sender-keys" }, ...groups);
   moveByArrows(list, [...boxes.keys()]);
   mirror();
   loadWhenNear(loaders, context.signal);
@@ -85,7 +87,7 @@ export function senderList(senders, context) {
     h("div", { class: "tools" },
       h("button", { type: "button", click: () => tick(senders, (sender) => Boolean(sender.newcomer)) }, "Tick newcomers"),
       h("button", { type: "button", click: () => tick(senders, () => false) }, "Untick all"),
-      h("label", {}, whole, "Wrap long messages"),
+      h("label", {}, whole, "Wrap text"),
       h("small", { id: "sender-keys" }, "Arrow keys move, and Space ticks."),
     ),
     list,
@@ -113,7 +115,7 @@ function senderRow({ user_id: userId, matched, joined_at: joinedAt, newcomer, sa
     box,
     h("span", { class: "who" },
       identifier(userId),
-      h("small", {}, newcomer ? badge("warn", "new") : badge("plain", "regular"), joinedAt !== undefined && h("span", {}, `joined ${moment(joinedAt)}`), name),
+      h("small", {}, newcomer ? badge("warn", "new") : badge("plain", "regular"), joinedAt !== undefined && h("span", {}, `joined ${lately(joinedAt)}`), name),
     ),
     h("span", { class: "samples" }, ...lines, matched === 0 && h("i", {}, "nothing to redact")),
     h("span", { class: "amount" }, count(matched, "event")),
@@ -124,7 +126,7 @@ function senderRow({ user_id: userId, matched, joined_at: joinedAt, newcomer, sa
     for (const [index, eventId] of eventIds.entries()) {
       const { kind, text, failed } = await readSample(eventId, signal);
       if (signal.aborted) return false;
-      fill(lines[index], kind && h("i", {}, text ? `${kind}: ` : kind), text && foreignText(text));
+      fill(lines[index], kind && h("i", {}, text ? `${kind}:` : kind), text && foreignText(text));
       complete &&= !failed;
     }
     const chosen = await displayName(userId, roomId);

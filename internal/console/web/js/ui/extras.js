@@ -9,8 +9,10 @@ export function extraFields(me) {
   const reason = h("input", { type: "text", name: "reason", maxlength: 500, autocomplete: "off", placeholder: "Spam" });
   const quarantine = h("input", { type: "checkbox", name: "quarantine" });
   return {
-    reason: field("Reason (optional)", reason, "Everyone in the room can read it."),
-    quarantine: me.quarantine && choice(quarantine, "Also quarantine their media", "The server stops serving the files that these events carry."),
+    element: h("div", { class: "flow" },
+      field("Reason (optional)", reason, "Everyone in the room can read it."),
+      me.quarantine && choice(quarantine, "Also quarantine their media", "The server stops serving the files that these events carry."),
+    ),
     values: () => ({ reason: reason.value.trim() || undefined, quarantine_media: quarantine.checked || undefined }),
   };
 }

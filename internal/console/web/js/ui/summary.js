@@ -69,9 +69,16 @@ export function stateBadge(sweep) {
 }
 
 /** @param {Counts} counts */
-export function tally({ redacted, matched, banned, bans_refused: refused, invites_withdrawn: withdrawn }) {
+export function tally({ redacted, matched }) {
+  return redacted === matched ? `${count(redacted, "event")} redacted` : `${redacted.toLocaleString()} of ${count(matched, "event")} redacted`;
+}
+
+/**
+ * Empty for a sweep that has banned no one.
+ * @param {Counts} counts
+ */
+export function banTally({ banned, bans_refused: refused, invites_withdrawn: withdrawn }) {
   return [
-    redacted === matched ? `${count(redacted, "event")} redacted` : `${redacted.toLocaleString()} of ${count(matched, "event")} redacted`,
     banned > 0 && `${banned.toLocaleString()} banned`,
     refused > 0 && `${count(refused, "ban")} refused`,
     withdrawn > 0 && `${count(withdrawn, "invite")} withdrawn`,

@@ -77,8 +77,7 @@ export function choicesForm(target, me, earlier, onChange) {
   return {
     element: h("form", { class: "card flow", "aria-label": "What to clean up", submit: (event) => event.preventDefault() },
       h("div", { class: "flow", change: changed }, by.element, scope.element, moderatorsChoice, range.element),
-      extras.reason,
-      extras.quarantine,
+      extras.element,
       target.room && h("p", { class: "quiet" }, "Many accounts? ", h("a", { href: href("raid", { room: target.room }) }, "Pick them out in the raid view.")),
     ),
     /**

@@ -12,16 +12,23 @@ import { count, moment } from "../words.js";
 /** @import { Sweep, SweepRequest } from "../api/redactd.js" */
 
 /**
- * @param {SweepRequest} request Exactly what will be sent.
- * @param {AbortSignal} signal
- * @param {{preview?: Sweep, warning?: string}} [known] Without a preview of this very request, the dialog makes one.
+ * @typedef {object} Options
+ * @property {Sweep} [preview] Without a preview of this very request, the dialog makes one.
+ * @property {string} [warning]
+ * @property {ReturnType<typeof import("../ui/extras.js").extraFields>} [extras] Fields to ask for here.
  */
-export function confirmSweep(request, signal, { preview, warning } = {}) {
+
+/**
+ * @param {SweepRequest} request Exactly what will be selected.
+ * @param {AbortSignal} signal
+ * @param {Options} [options]
+ */
+export function confirmSweep(request, signal, { preview, warning, extras } = {}) {
   const title = h("h2", { id: "confirm-title", "aria-live": "polite" }, "One last count");
   const body = h("div", { class: "flow" });
   const progress = h("div");
   const back = h("button", { type: "button", autofocus: true, click: () => dialog.close() }, "Go back");
-  // The button joins the form only with the counts, so that nothing can be confirmed unseen.
+  // The button and the fields join the form only with the counts, so that nothing can be confirmed unseen.
   const buttons = h("div", { class: "buttons" }, back);
   const dialog = h("dialog", { "aria-labelledby": title.id }, actionForm(run, title, body, progress, buttons));
   const open = new AbortController();
@@ -30,7 +37,7 @@ export function confirmSweep(request, signal, { preview, warning } = {}) {
     back.disabled = true;
     fill(progress, loading("Starting the sweep…"));
     try {
-      navigate(href("sweep", { id: (await startSweep(request)).id }));
+      navigate(href("sweep", { id: (await startSweep({ ...request, ...extras?.values() })).id }));
     } finally {
       fill(progress);
       back.disabled = false;
@@ -45,6 +52,7 @@ export function confirmSweep(request, signal, { preview, warning } = {}) {
     fill(body,
       h("ul", { class: "points" }, ...points(request, counted).map((point) => point && h("li", {}, ...point))),
       warning && notice("warn", h("p", {}, warning)),
+      extras?.element,
       h("p", {}, h("strong", {}, "A redaction cannot be undone.")),
     );
     buttons.append(h("button", { class: "danger" }, request.ban ? "Ban and redact" : "Redact now"));
@@ -82,7 +90,7 @@ export function confirmSweep(request, signal, { preview, warning } = {}) {
  */
 function points(request, preview) {
   const senders = request.user_ids ? 0 : preview.senders?.filter(({ matched }) => matched > 0).length ?? 0;
-  const subject = selection({ ...request, user_id: preview.user_id, user_id_count: request.user_ids?.length });
+  const subject = selection({ ...request, ban: false, user_id: preview.user_id, user_id_count: request.user_ids?.length });
   const unreadable = preview.rooms.reduce((sum, room) => sum + (room.skipped_because?.unreadable ?? 0), 0);
   const banning = Boolean(request.ban);
   return [
@@ -93,11 +101,17 @@ function points(request, preview) {
     preview.uncertain > 0 && [`${count(preview.uncertain, "uncertain event")} will stay.`],
     unreadable > 0 && [`${count(unreadable, "event")} could not be read, and will stay.`],
     banning && bans(preview),
+    banning && preview.banned > 0 && !request.contains && [lateArrivals(request)],
     banning && preview.bans_refused > 0 && [`${count(preview.bans_refused, "ban")} will be refused, as you lack the power. Their events still go.`],
     banning && preview.invites_withdrawn > 0 && [`${count(preview.invites_withdrawn, "invite")} that they sent will be withdrawn.`],
     Boolean(request.quarantine_media) && ["Their media will be quarantined."],
     request.reason !== undefined && ["Reason: ", foreignText(request.reason)],
   ];
+}
+
+/** @param {SweepRequest} request */
+function lateArrivals({ since, until }) {
+  return since || until ? "A newcomer's events that arrive late may be redacted too." : "Their events that arrive late will be redacted too.";
 }
 
 /** @param {Sweep} preview */

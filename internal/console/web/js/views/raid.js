@@ -37,12 +37,12 @@ export function raidView({ params, me, signal }) {
     range.set(picked);
     void refresh({ keepChart: true });
   });
-  const text = exactInput({ type: "search", name: "contains", maxlength: 200, enterkeyhint: "search", placeholder: "free crypto" });
+  const text = exactInput({ type: "search", name: "contains", maxlength: 200, enterkeyhint: "search", placeholder: "Words from the spam" });
   const extras = extraFields(me);
   const everyone = h("a", { href: href("clean", { room: roomId }) }, "Sweep everyone instead");
   const chartProblem = h("div");
   const title = h("h2", { tabindex: -1 }, "Senders");
-  const found = h("span", { class: "quiet grow" });
+  const found = h("span", { class: "quiet" });
   const report = h("div", { class: "flow" });
   const tally = h("p", { role: "status" });
   const buttons = h("div", { class: "buttons" });
@@ -108,6 +108,7 @@ export function raidView({ params, me, signal }) {
     const onTick = () => offer(filter, senders.filter(ticks.has), senders.length);
     fill(found, [makeUp(senders), `counted at ${moment(preview.created_at, "medium")}`].filter(Boolean).join(" · "));
     fill(report,
+      filter.contains && h("small", {}, "Only the messages that contain this are counted and redacted."),
       whatStays(preview),
       senders.length > 0 ? senderList(senders, { roomId, ticks, readSample, onTick, signal: current }) : nobody(filter),
     );
@@ -128,9 +129,9 @@ export function raidView({ params, me, signal }) {
     if (ticked.length > mostSenders) return fill(buttons, unavailable(`Tick at most ${mostSenders.toLocaleString()} at a time`));
 
     const confirm = (/** @type {true | undefined} */ ban) => confirmSweep(
-      { by: "sender", scope: "room", room_id: roomId, user_ids: ticked.map((sender) => sender.user_id), ...filter, ban, ...extras.values() },
+      { by: "sender", scope: "room", room_id: roomId, user_ids: ticked.map((sender) => sender.user_id), ...filter, ban },
       signal,
-      { warning: regulars > 0 ? `That includes ${count(regulars, "regular")}, who may have been here before the raid.` : undefined },
+      { extras, warning: regulars > 0 ? `That includes ${count(regulars, "regular")}, who may have been here before the raid.` : undefined },
     );
     fill(buttons,
       events > 0 && h("button", { type: "button", click: () => confirm(undefined) }, "Redact only"),
@@ -150,13 +151,12 @@ export function raidView({ params, me, signal }) {
   return h("div", { class: "flow raid" },
     h("div", { class: "heading" }, h("h1", {}, "Clean up a raid"), h("p", { class: "quiet" }, "In ", roomMention(roomId), " · ", everyone)),
     h("section", { class: "card flow", "aria-label": "Time range" },
-      h("div", { class: "heading" }, h("h2", {}, "Who joined when"), h("small", {}, "Drag across the raid, or press where it began.")),
+      h("div", { class: "heading" }, h("h2", {}, "Who joined when"), h("small", {}, "Drag across the raid, or press its start.")),
       chart.element, chartProblem, range.element,
     ),
     h("section", { class: "card flow", "aria-label": "Who took part" },
-      h("div", { class: "heading tools" }, title, found, h("button", { type: "button", click: () => refresh() }, "Count again")),
-      h("div", { class: "pair" }, field("Filter by text", text, "Only messages that contain it are redacted."), extras.reason),
-      extras.quarantine,
+      h("div", { class: "heading" }, title, found),
+      h("div", { class: "inline" }, field("Filter by text", text), h("button", { type: "button", click: () => refresh() }, "Count again")),
       report,
     ),
     h("div", { class: "actions" }, tally, buttons),

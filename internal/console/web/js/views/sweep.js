@@ -10,7 +10,7 @@ import { leftovers } from "../ui/leftovers.js";
 import { foreignText, identifier, room } from "../ui/names.js";
 import { sparedOffer } from "../ui/spared.js";
 import { failure, loading, reconnecting } from "../ui/states.js";
-import { leftEvents, selection, stateBadge, tally } from "../ui/summary.js";
+import { banTally, leftEvents, selection, stateBadge, tally } from "../ui/summary.js";
 import { entryName, moment } from "../words.js";
 
 /** @import { Sweep } from "../api/redactd.js" */
@@ -124,7 +124,7 @@ function counts(sweep) {
 function rooms(sweep) {
   const touched = sweep.rooms.filter(({ matched, banned }) => matched > 0 || banned > 0);
   return touched.length > 0 && h("section", {}, h("h3", {}, "By room"), h("ul", { class: "rows compact" }, ...touched.map((swept) => (
-    h("li", { class: "row" }, h("span", { class: "grow" }, room(swept.room_id)), h("span", { class: "amount" }, tally(swept)))
+    h("li", { class: "row" }, h("span", { class: "grow" }, room(swept.room_id)), h("span", { class: "amount" }, tally(swept), h("small", {}, banTally(swept))))
   ))));
 }
 

@@ -7,7 +7,7 @@ import { radioGroup } from "../ui/forms.js";
 import { foreignText, identifier } from "../ui/names.js";
 import { pagedList } from "../ui/pages.js";
 import { empty } from "../ui/states.js";
-import { selection, stateBadge, tally } from "../ui/summary.js";
+import { banTally, selection, stateBadge, tally } from "../ui/summary.js";
 import { count, moment, sentence } from "../words.js";
 
 const states = [
@@ -46,7 +46,7 @@ function row(sweep) {
   return h("li", {}, h("a", { class: "row", href: href("sweep", { id: sweep.id }) },
     h("span", { class: "grow" },
       selection(sweep),
-      h("small", {}, `${tally(sweep)} · ${moment(sweep.created_at)} · by `, identifier(sweep.requester)),
+      h("small", {}, [tally(sweep), banTally(sweep), moment(sweep.created_at), "by "].filter(Boolean).join(" · "), identifier(sweep.requester)),
       sweep.reason && h("small", {}, "Reason: ", foreignText(sweep.reason)),
       whyLeft && h("small", { class: "problem" }, foreignText(sentence(whyLeft)), reasons.length > 1 && ` See ${count(reasons.length - 1, "more room")} too.`),
     ),
