@@ -247,7 +247,7 @@ func TestConsoleRaidShowsSamplesAsTextAndLoadsNoMedia(t *testing.T) {
 	assert.NotRegexp(t, "/media/|picture", fetched)
 
 	b.fill("Filter by text", markup)
-	b.see("1 of 1 ticked")
+	b.see("2 of 2 ticked")
 	b.click("Redact only")
 	b.see("contain “" + markup + "”")
 }

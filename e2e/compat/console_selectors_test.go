@@ -21,7 +21,10 @@ func TestConsoleClearsAMessagesReactionsOrItsThreadAndKeepsTheMessage(t *testing
 	reply := s.spammer.SendEvent(s.room, "m.room.message", testserver.Object{
 		"msgtype": "m.text", "body": "abuse", "m.relates_to": testserver.Object{"rel_type": "m.thread", "event_id": message},
 	})
-	kept := []id.EventID{message, s.moderator.React(s.room, message, "thanks")}
+	colleague := s.User("colleague")
+	colleague.Join(s.room)
+	s.moderator.SetPower(s.room, colleague.ID, 50)
+	kept := []id.EventID{message, colleague.React(s.room, message, "thanks")}
 	allow := s.Home.RefuseRedaction(t, reactions[0])
 
 	b.preview(messageLink(s.room, message))
@@ -101,7 +104,7 @@ func TestConsoleDescribesSweepsThatWereMadeElsewhere(t *testing.T) {
 	r := s.StartRedactd()
 	since := time.Now().Add(-time.Hour).UnixMilli()
 	for _, request := range []testserver.Object{
-		{"by": "sender", "user_ids": []string{"@a:spam.example"}, "user_globs": []string{"@<u>*:a.example", "@*:b.example", "@*:c.example", "@*:d.example"}},
+		{"by": "sender", "user_ids": []string{"@a:spam.example"}, "user_globs": []string{"@<u>*:a.example", "@*:b.example", "@b*:c.example", "@c*:d.example"}},
 		{"by": "time", "since": since, "newcomers": true, "except_user_ids": []id.UserID{s.bystander.ID}, "types": []string{"m.sticker"}},
 	} {
 		request["room_id"] = s.room
@@ -116,12 +119,12 @@ func TestConsoleDescribesSweepsThatWereMadeElsewhere(t *testing.T) {
 
 	b := openConsole(t, consoleURL(r), s.moderator)
 	b.click("Sweeps")
-	b.see("Events from 1 account and anyone matching @<u>*:a.example, @*:b.example, @*:c.example and 1 more in Lobby",
+	b.see("Events from 1 account and anyone matching @*:b.example, @<u>*:a.example, @b*:c.example and 1 more in Lobby",
 		"Newcomers' events in Lobby", "except from 1 account, only of type m.sticker")
 	b.inspect("kinds")
 	b.click("The latest stay of")
 	b.see("1 from an earlier stay in the room")
 	b.inspect("earlier-stays")
 	b.click("Review what is left")
-	b.see("1 event to redact")
+	b.see("1 event to redact", "By sender "+s.spammer.ID.String())
 }

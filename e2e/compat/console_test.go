@@ -168,6 +168,8 @@ func TestConsoleBansAUserIDInEachModeratedRoomAndReportsARefusedBan(t *testing.T
 func TestConsoleBanWithATimeRangeKeepsOlderMessagesEvenWhenTheBrowsersClockIsWrong(t *testing.T) {
 	s := newScene(t)
 	b := openConsole(t, consoleURL(s.StartRedactd()), s.moderator)
+	s.oldRoom()
+	s.joinAt(s.room, s.spammer, "", time.Now().Add(-3*time.Hour))
 	spam := s.spammer.Flood(s.room, 2)
 	old := s.spammer.SendAt(s.room, time.Now().Add(-2*time.Hour))
 	mustCall[chromedp.Void](b, `() => { const { now } = Date; Date.now = () => now() - 3 * 3600e3; }`)

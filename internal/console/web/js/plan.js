@@ -90,8 +90,10 @@ export function reviewAddress(sweep) {
     return picked && sweep.scope === "room" && sweep.since ? href("raid", { ...when, ticked: "none" }) : undefined;
   }
   const by = sweep.by === "relation" ? [...relations].find(([, type]) => type === sweep.rel_types?.join())?.[0] : sweep.by;
+  // A stay's event is the ban, whose sender is the moderator.
+  const event = sweep.by === "stay" ? undefined : sweep.event_id;
   return by && href("clean", {
-    ...when, by, scope: sweep.scope, event: sweep.event_id, user: sweep.user_id,
+    ...when, by, event, scope: sweep.scope, user: sweep.user_id,
     include_moderators: sweep.include_moderators ? "true" : undefined,
   });
 }
