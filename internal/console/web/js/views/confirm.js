@@ -101,9 +101,9 @@ function points(request, preview) {
     preview.uncertain > 0 && [`${count(preview.uncertain, "uncertain event")} will stay.`],
     unreadable > 0 && [`${count(unreadable, "event")} could not be read, and will stay.`],
     banning && bans(preview),
-    banning && preview.banned > 0 && !request.contains && [lateArrivals(request)],
     banning && preview.bans_refused > 0 && [`${count(preview.bans_refused, "ban")} will be refused, as you lack the power. Their events still go.`],
     banning && preview.invites_withdrawn > 0 && [`${count(preview.invites_withdrawn, "invite")} that they sent will be withdrawn.`],
+    banning && preview.banned > 0 && !request.contains && [lateArrivals(request)],
     Boolean(request.quarantine_media) && ["Their media will be quarantined."],
     request.reason !== undefined && ["Reason: ", foreignText(request.reason)],
   ];
