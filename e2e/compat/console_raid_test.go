@@ -163,7 +163,7 @@ func TestConsoleRaidRangeIsDraggedOrPressedOnTheChart(t *testing.T) {
 			s := newScene(t)
 			b, sent := openLoggedConsole(t, s.StartRedactd(), s.moderator)
 			s.oldRoom()
-			ago := func(minutes time.Duration) time.Time { return time.Now().Add(-minutes * time.Minute) }
+			ago := func(minutes int) time.Time { return time.Now().Add(-time.Duration(minutes) * time.Minute) }
 			early := s.User("early")
 			s.joinAt(s.room, early, "Early", ago(50))
 			s.joinAt(s.room, s.spammer, "Spammer", ago(35))

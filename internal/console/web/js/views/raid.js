@@ -37,7 +37,7 @@ export function raidView({ params, me, signal }) {
     range.set(picked);
     void refresh({ keepChart: true });
   });
-  const text = exactInput({ type: "search", name: "contains", maxlength: 200, enterkeyhint: "search", placeholder: "Any words" });
+  const text = exactInput({ type: "search", name: "contains", maxlength: 200, enterkeyhint: "search", placeholder: "A phrase" });
   const extras = extraFields(me);
   const everyone = h("a", { href: href("clean", { room: roomId }) }, "Sweep everyone instead");
   const chartProblem = h("div");
