@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
@@ -128,6 +129,34 @@ func requireNoRetry(t *testing.T, calls []string) {
 		require.False(t, seen[call], "sent again: %s", call)
 		seen[call] = true
 	}
+}
+
+func TestSweepsAndBansFinishWhileAnotherRoomHasABacklogOfBansWhoseCallsHang(t *testing.T) {
+	const bans = 1200
+	s := newScene(t)
+	swamped, other := s.moderator.CreateRoom(), s.member("other")
+	spam, more := s.flood(5), s.landed(other.Flood(s.room, 3)...)
+	s.Settle()
+	hang := s.Proxy.Inject(callsIn(swamped), testserver.Hang)
+	// So many real bans would take the homeserver minutes. These replace a join, so each has a history to read.
+	backlog, at := make([]any, bans), instant()
+	for i := range backlog {
+		backlog[i] = object{
+			"type": "m.room.member", "event_id": fmt.Sprint("$ban", i), "room_id": swamped, "sender": s.moderator.ID, "state_key": s.absentee(i),
+			"origin_server_ts": at, "content": object{"membership": "ban", unstableFlag: true},
+			"unsigned": object{"replaces_state": fmt.Sprint("$join", i), "prev_content": object{"membership": "join"}},
+		}
+	}
+	require.NoError(t, s.redactd.Push(backlog...).Failure())
+	// As its calls hang, more of the backlog begins each second, until it has all the reads that it can get.
+	for hits := 0; hits == 0 || hits < hang.Hits(); time.Sleep(2 * time.Second) {
+		hits = hang.Hits()
+	}
+
+	requireDone(t, s.runSweep(s.moderator, s.spammerHere()), tally{Matched: 5, Redacted: 5, Skipped: 1})
+	s.moderator.BanWithFlag(s.room, other.ID)
+	s.requireRedactedOnce(append(spam, more...)...)
+	require.Less(t, hang.Hits(), 192, "the backlog has taken every place for reads")
 }
 
 func TestListsAskOnlyAboutRoomsWithActivityOrOnThePage(t *testing.T) {

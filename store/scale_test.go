@@ -189,7 +189,7 @@ func (f fixture) checkQueue(round string, slack int) {
 	f.reads("Rescue", slack+4*rescueBatch, f.Rescue)
 	assert.Equal(f.t, roomJobs, f.count(`sweeps WHERE state = 'running' AND waiting = 0 AND room_id = $1 AND wakes = 0`, busyRoom))
 
-	for _, user := range []id.UserID{moderator} {
+	for _, user := range []id.UserID{moderator, banBot} {
 		f.reads("RunningFor", slack+fewRows, f.inWriter(func(ctx context.Context, w *Writer) error {
 			return errorOf(w.RunningFor(ctx, user, "api", "msc4194", "msc3912"))
 		}))
@@ -221,11 +221,11 @@ func (f fixture) checkIndex(s scale) {
 		})
 	}
 	f.reads("RecentRooms", 5000, func(ctx context.Context) error { return errorOf(f.RecentRooms(ctx, 10)) })
-	for _, room := range []id.RoomID{calmRoom} {
+	for _, room := range []id.RoomID{calmRoom, busyRoom} {
 		f.reads("Residents", 20000, func(ctx context.Context) error { return errorOf(f.Residents(ctx, room, "home.test", 5)) })
 	}
 	for _, room := range []id.RoomID{busyRoom, calmRoom, "!empty:home.test"} {
-		for _, user := range []id.UserID{spammer, stranger} {
+		for _, user := range []id.UserID{regular, spammer, stranger} {
 			f.reads(fmt.Sprint("Knows ", user, " in ", room), fewRows, f.inWriter(func(ctx context.Context, w *Writer) error {
 				return errorOf(w.Knows(ctx, room, user, "$ban"))
 			}))
@@ -236,13 +236,14 @@ func (f fixture) checkIndex(s scale) {
 		Selection
 		rows int
 	}{
-		"a regular":           {Selection{Sender: regular}, 0},
-		"a spammer":           {Selection{Sender: spammer}, flood},
-		"a stranger":          {Selection{Sender: stranger}, 0},
-		"a stay":              {Selection{Sender: regular, FromPos: new(int64(s.events-100) * Spacing)}, 0},
-		"an event":            {Selection{Event: "$6"}, 0},
-		"an event's children": {Selection{Parent: "$6"}, 0},
-		"the last hour":       {Selection{Since: since, Until: now()}, recentRows},
+		"a regular":             {Selection{Sender: regular}, 0},
+		"a spammer":             {Selection{Sender: spammer}, flood},
+		"a stranger":            {Selection{Sender: stranger}, 0},
+		"a stay":                {Selection{Sender: regular, FromPos: new(int64(s.events-100) * Spacing)}, 0},
+		"an event":              {Selection{Event: "$6"}, 0},
+		"an event's children":   {Selection{Parent: "$6"}, 0},
+		"the last hour":         {Selection{Since: since, Until: now()}, recentRows},
+		"the last hour, widely": {Selection{Since: since, Until: now(), Doubtful: true}, 2 * recentRows},
 	} {
 		c.Room = busyRoom
 		for _, after := range []*Event{nil, {Pos: int64(s.events/2+flood/2) * Spacing}} {

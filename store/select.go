@@ -75,6 +75,8 @@ func (sel Selection) addPeriod(c *conditions) {
 	}
 	if sel.Since != 0 {
 		c.add("(e.at >= ? OR e.latest_at > 0 AND e.latest_at >= ?)", sel.Since, sel.Since)
+		// This follows from the above, and gives a generic plan a place to start in the index.
+		c.add("e.at >= least(?, (SELECT min(at) FROM (SELECT at FROM events WHERE room_id = $1 AND latest_at > 0 AND latest_at >= ? OFFSET 0) late))", sel.Since, sel.Since)
 	}
 	if sel.Until != 0 {
 		c.add("(e.at <= ? OR e.latest_at > 0 AND (e.claimed_at <= ? OR e.claimed_at > e.latest_at AND e.earliest_at <= ?))", sel.Until, sel.Until, sel.Until)
@@ -154,7 +156,7 @@ func (s *Store) Residents(ctx context.Context, room id.RoomID, server string, li
 		SELECT user_id FROM (
 			SELECT DISTINCT ON (user_id) * FROM (
 				SELECT CASE WHEN type = 'm.room.member' THEN coalesce(state_key, sender) ELSE sender END AS user_id, membership, pos
-				FROM events WHERE room_id = $1 AND NOT soft_failed ORDER BY at DESC LIMIT 20000
+				FROM events WHERE room_id = $1 AND NOT soft_failed ORDER BY at DESC LIMIT (SELECT 20000)
 			) recent
 			WHERE substr(user_id, strpos(user_id, ':') + 1) = $2 ORDER BY user_id, pos DESC
 		) latest

@@ -107,7 +107,9 @@ func (w *Writer) CreateDone(ctx context.Context, s *Sweep, report *Report) error
 // RunningFor counts the running sweeps that a user asked for through one of the entries.
 func (w *Writer) RunningFor(ctx context.Context, requester id.UserID, entries ...string) (int, error) {
 	var count int
-	err := w.tx.QueryRow(ctx, `SELECT count(*) FROM sweeps WHERE state = 'running' AND requester = $1 AND entry = ANY($2)`, requester, entries).Scan(&count)
+	err := w.tx.QueryRow(ctx, `
+		SELECT count(*) FROM unnest($2::text[]) wanted,
+			LATERAL (SELECT FROM sweeps WHERE state = 'running' AND requester = $1 AND entry = wanted OFFSET 0) s`, requester, entries).Scan(&count)
 	return count, err
 }
 

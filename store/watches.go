@@ -29,7 +29,7 @@ const watchOn = `EXISTS (SELECT FROM watches w WHERE w.room_id = e.room_id AND w
 // Knows reports whether the index has any event from or about a user in a room, one event aside, or a redaction of that one.
 func (w *Writer) Knows(ctx context.Context, room id.RoomID, user id.UserID, except id.EventID) (known bool, err error) {
 	err = w.tx.QueryRow(ctx, `
-		SELECT EXISTS (SELECT FROM events WHERE sender = $2 AND room_id = $1 AND NOT redacted)
+		SELECT (SELECT pos FROM events WHERE sender = $2 AND room_id = $1 AND NOT redacted ORDER BY pos LIMIT 1) IS NOT NULL
 			OR EXISTS (SELECT FROM events WHERE room_id = $1 AND type = 'm.room.member' AND state_key = $2 AND event_id <> $3)
 			OR EXISTS (SELECT FROM events WHERE room_id = $1 AND redacts <> '' AND redacts = $3)`, room, user, except).Scan(&known)
 	return known, err

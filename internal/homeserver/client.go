@@ -173,7 +173,7 @@ func (s *Session) send(ctx context.Context, c call, target *url.URL) (gjson.Resu
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	if c.method == http.MethodGet {
-		leave, err := s.client.reads.enter(ctx, c.pageOf)
+		leave, err := s.client.reads.enter(ctx, c.room(), c.pageOf)
 		if err != nil {
 			return gjson.Result{}, &Error{Call: c.name, cause: err}
 		}
