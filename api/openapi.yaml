@@ -848,6 +848,7 @@ components:
             too_old: {type: integer, minimum: 1, description: Events older than the policy's window.}
             not_own: {type: integer, minimum: 1, description: "Other people's events, where the requester may redact only their own."}
             unreadable: {type: integer, minimum: 1, description: Events whose text `contains` could not read.}
+            quoted: {type: integer, minimum: 1, description: Events that hold the text of `contains` only in a quote.}
             earlier_stay: {type: integer, minimum: 1, description: Events from before the stay that a ban ended.}
         reason: {type: string, minLength: 1, description: "Why something was left, in plain words."}
         reason_code:

@@ -150,3 +150,23 @@ func TestWithoutAnAdminTokenABannedUsersRedactionIsLeftToSynapse(t *testing.T) {
 	require.Equal(t, "complete", status.Get("status").Str)
 	s.requireRedactedOnce(spam...)
 }
+
+func TestAMutedUsersEventsGoAsTheyWouldBySynapse(t *testing.T) {
+	for _, withToken := range []bool{false, true} {
+		t.Run(fmt.Sprint("admin token ", withToken), func(t *testing.T) {
+			s := emptyScene(t)
+			with := []settings{adminAPI}
+			if withToken {
+				with = append(with, s.WithAdminToken())
+			}
+			spam, admin := s.install(with...).open(nil).flood(1), s.ServerAdmin("admin")
+			s.landed(s.moderator.SetPower(s.room, s.spammer.ID, -1))
+
+			_, status := s.adminRedact(admin, object{"rooms": []string{}})
+			require.JSONEq(t, completeWithNoFailure, string(status.Body))
+			s.requireRedactedOnce(spam...)
+			_, status = s.adminRedact(admin, object{"rooms": []string{"!unknown:example.org"}})
+			require.Equal(t, "failed", status.Get("status").Str)
+		})
+	}
+}

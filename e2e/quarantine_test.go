@@ -133,3 +133,18 @@ func TestQuarantineCountsNoFileThatIsStillServed(t *testing.T) {
 	}
 	require.Empty(t, s.Proxy.Requests(testserver.PathHas("/download")))
 }
+
+func TestQuarantineTakesAnAvatarThatOnlyRaidersWearThoughNoOneCanRedact(t *testing.T) {
+	s := emptyScene(t)
+	operator := s.installWithOperator(s.WithAdminToken())
+	accomplice, picture := s.open(nil).member("accomplice"), uploadFile(s.spammer)
+	accomplice.SetState(s.room, "m.room.member", accomplice.ID.String(), object{"membership": "join", "avatar_url": picture})
+	s.sendImage(object{"url": picture})
+	s.spammer.Leave(s.room)
+	request := object{"quarantine_media": true}
+
+	require.Contains(t, s.runSweep(operator, plus(s.spammerHere(), request)).raw, "not covered")
+	require.Equal(t, http.StatusOK, s.downloadStatus(picture))
+	s.runSweep(operator, plus(s.senders(object{"user_ids": []any{s.spammer.ID, accomplice.ID}}), request))
+	require.Equal(t, http.StatusNotFound, s.downloadStatus(picture))
+}

@@ -3,6 +3,7 @@ package e2e
 import (
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
@@ -80,6 +81,18 @@ func TestABanHasNoFlagWhereThatWouldTakeMoreThanWasSelected(t *testing.T) {
 	s.requireUntouched(kept...)
 }
 
+func TestANewcomersBanHasNoFlagIfALocalEventOfTheirsIsDatedBeforeTheRange(t *testing.T) {
+	s := newScene(t)
+	since := instant()
+	bridged := s.member("bridged")
+	imported := s.landed(bridged.SendAt(s.room, time.Now().Add(-time.Hour)))
+
+	s.runSweep(s.moderator, plus(s.everyoneSince(since), object{"newcomers": true, "ban": true}))
+
+	s.requireBanned(false, bridged.ID)
+	s.requireUntouched(imported...)
+}
+
 func TestMSCARefusedBanIsReportedAndTheEventsStillGo(t *testing.T) {
 	s := newScene(t)
 	helper := s.member("helper")
@@ -107,16 +120,18 @@ func TestASpammersInvitesLoseTheirTextAndABanningSweepWithdrawsThem(t *testing.T
 	accomplice, guest, friend := s.member("accomplice"), s.User("guest"), s.User("friend")
 	first, firstAdvert := advertise(s.spammer)
 	second, secondAdvert := advertise(accomplice)
+	excepted := s.User("excepted").ID
+	accomplice.Invite(s.room, excepted)
 	accomplice.Invite(s.room, guest.ID)
 	guest.Join(s.room)
 	s.moderator.Invite(s.room, friend.ID)
 
 	s.moderator.BanWithFlag(s.room, s.spammer.ID)
-	report := s.runSweep(s.moderator, s.senders(object{"user_id": accomplice.ID, "ban": true}))
+	report := s.runSweep(s.moderator, s.senders(object{"user_id": accomplice.ID, "ban": true, "except_user_ids": []id.UserID{excepted}}))
 
 	require.Equal(t, []int{1, 1}, []int{report.Redacted, report.InvitesWithdrawn}, report.raw)
 	s.requireRedactedOnce(firstAdvert, secondAdvert)
-	for user, want := range map[id.UserID]string{first: "invite", second: "leave", guest.ID: "join", friend.ID: "invite"} {
+	for user, want := range map[id.UserID]string{first: "invite", second: "leave", guest.ID: "join", friend.ID: "invite", excepted: "invite"} {
 		got, _ := s.membership(user)
 		require.Equal(t, want, got, user)
 	}
@@ -170,4 +185,22 @@ func TestCancellingABanningSweepStopsAllOfItThoughABanIsPushedLater(t *testing.T
 	require.Len(t, s.Proxy.Requests(sweepsBans), 2)
 	require.Equal(t, []string{sweep.ID}, s.listedSweeps(s.moderator, ""))
 	s.requireUntouched(spam...)
+}
+
+func TestABanThatLacksTheFlagIsMadeAgainAndOneWhoOnlyLeftIsNotBanned(t *testing.T) {
+	s := newScene(t)
+	leaver := s.member("leaver")
+	spam := s.flood(1)
+	s.moderator.Ban(s.room, s.spammer.ID)
+	since := instant()
+	leaver.Leave(s.room)
+	s.Settle()
+
+	require.Zero(t, s.runSweep(s.moderator, s.senders(object{"user_globs": []string{"@leaver*"}, "since": since, "ban": true})).Banned)
+	request := plus(s.spammerHere(), object{"ban": true})
+	require.True(t, s.runSweep(s.moderator, request).Watching)
+	require.Zero(t, s.runSweep(s.moderator, request).Banned)
+
+	s.requireBanned(true, s.spammer.ID)
+	s.requireRedactedOnce(spam...)
 }

@@ -83,7 +83,7 @@ func TestAPatternTakesAServersUsersHereOrEverywhere(t *testing.T) {
 	s.install()
 	local, other := s.member("local"), s.elsewhere(s.moderator.CreateRoom(s.spammer))
 	innocent, more := s.landed(local.Send(s.room, "hello"), s.bystander.Send(s.room, "me too")), other.flood(1)
-	terms := object{"user_globs": []string{"@*:" + s.Remote().Name}, "except_user_ids": []id.UserID{s.bystander.ID}}
+	terms := object{"user_globs": []string{"@*:" + s.Remote().Name}, "except_user_ids": []string{"@bystander*:*"}}
 
 	require.Equal(t, map[id.UserID]int{s.spammer.ID: 2}, s.previewSweep(s.moderator, s.senders(terms)).bySender())
 	s.runSweep(s.moderator, s.senders(terms))
@@ -195,6 +195,8 @@ func TestTermsThatWouldBeIgnoredOrTakeTooMuchAreRefused(t *testing.T) {
 		"up to 5000":            s.senders(object{"user_ids": many(5001)}),
 		"can match no user ID":  s.senders(object{"user_globs": []string{"spam.example"}}),
 		"needs since":           s.senders(object{"user_globs": []string{"@?*:*"}}),
+		"belongs in user_globs": s.senders(object{"user_ids": []string{"@*:example.org"}}),
+		"needs contains":        s.senders(object{"user_globs": []string{"*"}, "since": 1, "ban": true}),
 		"in place of user_id":   plus(s.spammerHere(), object{"user_ids": one}),
 		"for a sweep by sender": plus(everyone, object{"user_ids": one}),
 		"newcomers is for":      plus(s.spammerHere(), object{"newcomers": true}),

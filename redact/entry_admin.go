@@ -1,6 +1,7 @@
 package redact
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -71,8 +72,8 @@ func (e *Engine) RedactAsAdmin(ctx context.Context, caller *Caller, request Admi
 		maps.DeleteFunc(memberships, func(_ id.RoomID, membership string) bool { return membership != facts.Join && membership != facts.Ban })
 		s.Terms.Rooms = slices.Sorted(maps.Keys(memberships))
 	}
-	if !e.canStandIn(s, memberships) {
-		return 0, ErrForSynapse
+	if can, err := e.canStandIn(ctx, caller, s, memberships); !can || err != nil {
+		return 0, cmp.Or(err, ErrForSynapse)
 	}
 	lease, err := e.runner.Create(ctx, s, 0)
 	if err != nil {
@@ -81,13 +82,29 @@ func (e *Engine) RedactAsAdmin(ctx context.Context, caller *Caller, request Admi
 	return s.ID, e.store.Yield(context.WithoutCancel(ctx), lease, true)
 }
 
-// canStandIn reports whether a sweep can act wherever Synapse's own task could.
-func (e *Engine) canStandIn(s *store.Sweep, memberships map[id.RoomID]string) bool {
-	if s.Terms.AsRequester {
-		return e.authority.As(s.Requester) != nil
+// canStandIn reports whether a sweep can act wherever Synapse's own task could, and that task would not fail on an unknown room.
+func (e *Engine) canStandIn(ctx context.Context, caller *Caller, s *store.Sweep, memberships map[id.RoomID]string) (bool, error) {
+	for _, room := range s.Terms.Rooms {
+		if memberships[room] != "" {
+			continue
+		}
+		if known, err := caller.session.HasRoom(ctx, room); !known || err != nil {
+			return false, err
+		}
 	}
-	return e.homeserver.Admin() != nil ||
-		e.authority.As(s.UserID) != nil && !slices.ContainsFunc(s.Terms.Rooms, func(room id.RoomID) bool { return memberships[room] != facts.Join })
+	sender := e.authority.As(s.UserID)
+	switch {
+	case s.Terms.AsRequester:
+		return e.authority.As(s.Requester) != nil, nil
+	case e.homeserver.Admin() != nil || sender == nil:
+		return e.homeserver.Admin() != nil, nil
+	}
+	for _, room := range s.Terms.Rooms {
+		if power, joined, err := e.authority.Power(ctx, sender, room); !joined || !power.MayRedactOwn(s.UserID) {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 // AdminStatus is how such a sweep stands.

@@ -110,6 +110,9 @@ func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep, term
 	if err := e.checkInclusion(s); err != nil {
 		return err
 	}
+	if previewed := s.Terms.PreviewedAt; previewed != 0 && rules.Selector(s.By).PicksPeople() {
+		s.Until = min(cmp.Or(s.Until, previewed), previewed)
+	}
 	s.Terms.Ends = s.Until != 0 && s.Until <= time.Now().UnixMilli()
 	if s.Until = e.runner.End(ctx, grant, s); s.By != ByAddress {
 		return nil

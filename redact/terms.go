@@ -86,6 +86,11 @@ func (t *Terms) checkValues() error {
 			}
 		}
 	}
+	for _, user := range t.Users {
+		if localpart, _, _ := strings.Cut(string(user), ":"); rules.MatchesEveryone(localpart) && strings.ContainsAny(localpart, "*?") {
+			return refusal.Invalid("user_ids has %s, which is a pattern and belongs in user_globs", quoted(string(user)))
+		}
+	}
 	for _, pattern := range t.Globs {
 		if !isLabel(pattern) || !strings.ContainsAny(pattern[:1], "@*?") {
 			return refusal.Invalid("user_globs has %s, which can match no user ID. All of a server's users are @*:example.com", quoted(pattern))
@@ -117,6 +122,8 @@ func (t *Terms) checkUse(s *store.Sweep) error {
 		return refusal.Invalid("A pattern that matches everyone needs since")
 	case s.Scope == ScopeGlobal && slices.ContainsFunc(t.Globs, rules.MatchesEveryone):
 		return refusal.Invalid("A pattern that matches everyone is never global")
+	case t.Ban && t.Contains == nil && slices.ContainsFunc(t.Globs, rules.MatchesEveryone):
+		return refusal.Invalid("ban with a pattern that matches everyone needs contains. To ban a raid, sweep by time with newcomers")
 	case t.Newcomers && s.By != ByTime:
 		return refusal.Invalid("newcomers is for a sweep by time")
 	case (s.By == ByRelation) != (t.RelTypes != nil):

@@ -39,8 +39,9 @@ func (s *Store) RoomsOf(ctx context.Context, senders []id.UserID) ([]id.RoomID, 
 	return list(ctx, s.pool, single[id.RoomID], `SELECT DISTINCT room_id FROM events WHERE sender = ANY($1) AND NOT redacted`, senders)
 }
 
-// SentAfter returns those of the senders who have an unredacted event in a room from after a time.
-func (s *Store) SentAfter(ctx context.Context, room id.RoomID, senders []id.UserID, at int64) ([]id.UserID, error) {
+// SentOutside returns those of the senders who have an unredacted event in a room from after until, or a local one from before since.
+func (s *Store) SentOutside(ctx context.Context, room id.RoomID, senders []id.UserID, since, until int64) ([]id.UserID, error) {
 	return list(ctx, s.pool, single[id.UserID], `
-		SELECT DISTINCT sender FROM events WHERE sender = ANY($2) AND room_id = $1 AND NOT redacted AND greatest(at, claimed_at) > $3`, room, senders, at)
+		SELECT DISTINCT sender FROM events WHERE sender = ANY($2) AND room_id = $1 AND NOT redacted
+			AND (at < $3 AND claimed_at = 0 OR greatest(at, claimed_at) > $4)`, room, senders, since, until)
 }

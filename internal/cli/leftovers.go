@@ -24,6 +24,7 @@ var skipCauses = map[string]string{
 	causeModerator: "from moderators",
 	"too_old":      "too old for the policy",
 	"not_own":      "from others, whose events the requester may not redact",
+	"quoted":       "that only quote the text",
 	"unreadable":   "whose text could not be read",
 	"earlier_stay": "from before the sender last joined",
 }

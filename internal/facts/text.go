@@ -1,6 +1,7 @@
 package facts
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -11,68 +12,104 @@ import (
 type Text struct {
 	// Parts are its body, its formatted body, a name or a reaction's key, and so on.
 	Parts []string
+	// Quotes are what it sets off as someone else's words, beside words of its own.
+	Quotes []string
 	// Readable is false for an event that is encrypted, or hidden in place.
 	Readable bool
 }
 
-// ReadText leaves out what a reply quotes, which someone else wrote.
+var (
+	textKeys = []string{"body", "org.matrix.msc1767.text"}
+	// nestedKeys hold text further down: polls, and extensible events.
+	nestedKeys = []string{"m.text", "m.poll", "org.matrix.msc3381.poll.start", "org.matrix.msc1767.message"}
+)
+
+// ReadText leaves out what a reply repeats of the message before it.
 // https://spec.matrix.org/v1.12/client-server-api/#stripping-the-fallback
 func ReadText(raw gjson.Result) Text {
 	event, _ := Parse(raw, "")
 	text := Text{Readable: event.Type != TypeEncrypted && !event.Hidden}
 	content := field(raw, "content")
 	relation := field(content, "m.relates_to")
-	// An edit of a reply does not say that it is one.
-	quotes := field(relation, "m.in_reply_to").Exists() || event.RelType == RelEdit
-	add := func(part string) {
-		if part != "" {
-			text.Parts = append(text.Parts, part)
-		}
-	}
-	add(field(relation, "key").Str)
+	text.add(field(relation, "key").Str, "")
 	for _, version := range []gjson.Result{content, field(content, "m.new_content")} {
 		fields := Fields(version)
-		body := fields["body"].Str
-		if quotes {
-			body = withoutQuote(body)
+		own, quoted := splitBody(fields["body"].Str)
+		if field(relation, "m.in_reply_to").Exists() && strings.TrimSpace(own) != "" {
+			quoted = ""
 		}
-		add(body)
-		add(shownText(fields["formatted_body"].Str))
+		text.add(own, quoted)
+		text.add(splitHTML(fields["formatted_body"].Str))
 		for _, key := range []string{"filename", "displayname", "reason", "name", "topic", "org.matrix.msc1767.text"} {
-			add(fields[key].Str)
+			text.add(fields[key].Str, "")
+		}
+		for _, key := range nestedKeys {
+			text.addNested(gjson.Result{Str: "body"}, fields[key])
 		}
 	}
 	return text
 }
 
-func withoutQuote(body string) string {
-	body = strings.TrimPrefix(strings.TrimPrefix(body, " "), "* ")
-	for strings.HasPrefix(body, ">") {
-		_, body, _ = strings.Cut(body, "\n")
+// add takes a quote that is all there is for the sender's own words.
+func (t *Text) add(own, quoted string) {
+	if strings.TrimSpace(own) == "" {
+		own, quoted = quoted, ""
 	}
-	return body
+	if own != "" {
+		t.Parts = append(t.Parts, own)
+	}
+	if quoted != "" {
+		t.Quotes = append(t.Quotes, quoted)
+	}
 }
 
-// shownText is the text of HTML, followed by where its links lead.
-func shownText(markup string) string {
-	var text, links strings.Builder
-	quoted := 0
+func (t *Text) addNested(key, value gjson.Result) bool {
+	if value.IsObject() || value.IsArray() {
+		value.ForEach(t.addNested)
+	} else if slices.Contains(textKeys, key.Str) {
+		t.add(value.Str, "")
+	}
+	return true
+}
+
+func splitBody(body string) (own, quoted string) {
+	var parts [2]strings.Builder
+	for line := range strings.Lines(body) {
+		// An edit's body begins with a star.
+		if strings.HasPrefix(strings.TrimLeft(line, " *"), ">") {
+			parts[1].WriteString(line)
+		} else {
+			parts[0].WriteString(line)
+		}
+	}
+	return parts[0].String(), parts[1].String()
+}
+
+// splitHTML returns the text that is shown, followed by where its links lead. A mention is no link.
+func splitHTML(markup string) (own, quoted string) {
+	var text, links [2]strings.Builder
+	depth := map[string]int{}
 	for tokens := html.NewTokenizer(strings.NewReader(markup)); tokens.Next() != html.ErrorToken; {
-		switch token := tokens.Token(); {
-		case token.Data == "mx-reply" && token.Type == html.StartTagToken:
-			quoted++
-		case token.Data == "mx-reply" && token.Type == html.EndTagToken:
-			quoted = max(quoted-1, 0)
-		case quoted > 0:
+		token, part := tokens.Token(), min(depth["blockquote"], 1)
+		switch isQuote := token.Data == "mx-reply" || token.Data == "blockquote"; {
+		case isQuote && token.Type == html.StartTagToken:
+			depth[token.Data]++
+		case isQuote && token.Type == html.EndTagToken:
+			depth[token.Data] = max(depth[token.Data]-1, 0)
+		case depth["mx-reply"] > 0:
 		case token.Type == html.TextToken:
-			text.WriteString(token.Data)
+			text[part].WriteString(token.Data)
 		default:
 			for _, attribute := range token.Attr {
-				if attribute.Key == "href" {
-					links.WriteString("\n" + attribute.Val)
+				if attribute.Key == "href" && !isMention(attribute.Val) {
+					links[part].WriteString("\n" + attribute.Val)
 				}
 			}
 		}
 	}
-	return text.String() + links.String()
+	return text[0].String() + links[0].String(), text[1].String() + links[1].String()
+}
+
+func isMention(link string) bool {
+	return slices.ContainsFunc([]string{"https://matrix.to/#/@", "https://matrix.to/#/%40", "matrix:u/"}, func(prefix string) bool { return strings.HasPrefix(link, prefix) })
 }

@@ -41,6 +41,15 @@ func (s *Session) Memberships(ctx context.Context, user id.UserID) (map[id.RoomI
 	return rooms, err
 }
 
+// HasRoom reports whether Synapse knows a room. It is for an admin's token.
+func (s *Session) HasRoom(ctx context.Context, room id.RoomID) (bool, error) {
+	_, err := s.askAdminAPI(ctx, "admin_room", mautrix.SynapseAdminURLPath{"v1", "rooms", room})
+	if Unavailable(err) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
 // AdminRedaction has Synapse redact, as a local user, their messages, encrypted events and joins that are dated from First to Last.
 type AdminRedaction struct {
 	Room        id.RoomID

@@ -11,9 +11,10 @@ import (
 
 // FallsBack reports whether Synapse's admin redaction may act as a sender where ActorFor finds no one: the
 // requester's reach is the server's, there is an admin token, and the sender is local, and banned here or deactivated.
+// Their power now does not matter: Synapse goes by the room's state at each event.
 func (g *Grant) FallsBack(ctx context.Context, sender id.UserID) (may bool, err error) {
 	c, admin := g.checker, g.checker.Admin()
-	if !g.reach || g.request.AsRequester || admin == nil || !c.Server.Has(sender) || !g.Power.MayRedactOwn(sender) {
+	if !g.reach || g.request.AsRequester || admin == nil || !c.Server.Has(sender) {
 		return false, nil
 	}
 	if may, known := g.fallsBack[sender]; known {

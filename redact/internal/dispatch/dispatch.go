@@ -63,6 +63,8 @@ type Job struct {
 	Requester  id.UserID
 	Reason     string
 	Quarantine bool
+	// IsSuspect reports whether a user is among the senders, so that a quarantine need not spare their avatar.
+	IsSuspect func(id.UserID) bool
 	// Backlog has its redactions let other sweeps' go first.
 	Backlog bool
 }

@@ -18,7 +18,7 @@ type quarantine struct {
 	wearers map[string][]id.UserID
 }
 
-// Quarantine takes the files of an event that is redacted already. It reports whether some are still served.
+// Quarantine takes the files of an event that is not about to be redacted. It reports whether some are still served.
 func (c *Courier) Quarantine(ctx context.Context, t Target) (left bool, err error) {
 	return c.quarantineMedia(ctx, nil, t)
 }
@@ -65,8 +65,10 @@ func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session,
 	if err != nil || info.Quarantined || local && info.Uploader != sender {
 		return "", err
 	}
-	if worn, err := c.isWornByOthers(ctx, admin, file, info, sender); worn || err != nil {
+	if worn, err := c.isWornByOthers(ctx, admin, file, info, sender); err != nil {
 		return "", err
+	} else if worn {
+		return "is spared: it is the avatar of a member who was not selected, or a copy of that", nil
 	}
 	if !info.Stored {
 		return "is not covered: no one here has fetched it from its server, and Synapse quarantines only what it has", nil
@@ -83,7 +85,7 @@ func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session,
 	return "", c.via.Records.CountQuarantined(ctx, c.job.Lease.Sweep, c.job.Room)
 }
 
-// isWornByOthers reports whether a file is the avatar of a member other than sender.
+// isWornByOthers reports whether a file is the avatar of a member who is not among the senders.
 // Anyone can link to anyone's upload, and Synapse quarantines every copy of the same bytes along with it.
 func (c *Courier) isWornByOthers(ctx context.Context, admin *homeserver.Session, file id.ContentURI, info homeserver.File, sender id.UserID) (_ bool, err error) {
 	if c.media.wearers == nil {
@@ -92,7 +94,7 @@ func (c *Courier) isWornByOthers(ctx context.Context, admin *homeserver.Session,
 		}
 	}
 	wearers := slices.Concat(c.media.wearers[file.String()], c.media.wearers[info.Hash])
-	return slices.ContainsFunc(wearers, func(wearer id.UserID) bool { return wearer != sender }), nil
+	return slices.ContainsFunc(wearers, func(wearer id.UserID) bool { return wearer != sender && !c.job.IsSuspect(wearer) }), nil
 }
 
 // maxAvatarHashes bounds the calls that come before a sweep's first quarantine in a large room.

@@ -27,6 +27,17 @@ func NewNames(users []id.UserID, patterns []string) Names {
 	return n
 }
 
+// NewExceptions also takes each ID that has a wildcard for a pattern, which can only spare more.
+func NewExceptions(users []id.UserID) Names {
+	var patterns []string
+	for _, user := range users {
+		if strings.ContainsAny(string(user), "*?") {
+			patterns = append(patterns, string(user))
+		}
+	}
+	return NewNames(users, patterns)
+}
+
 // Match reports whether a user is named, or fits a pattern.
 func (n Names) Match(user id.UserID) bool {
 	return n.users[user] || slices.ContainsFunc(n.globs, func(g glob.Glob) bool { return g.Match(string(user)) })

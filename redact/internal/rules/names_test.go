@@ -31,5 +31,6 @@ func TestPhraseIsFoundInAnyCaseAndSpellingOfAccents(t *testing.T) {
 	for text, want := range map[string]Placement{"a CAFÉ STRASSE b": Inside, "cafe\u0301 straße": Inside, "cafe straße": Outside, "": Outside} {
 		assert.Equal(t, want, NewPhrase("Café Straße").Place(facts.Text{Parts: []string{"x", text}, Readable: true}), text)
 	}
+	assert.Equal(t, Quoted, NewPhrase("x").Place(facts.Text{Quotes: []string{"x"}, Readable: true}))
 	assert.Equal(t, Unreadable, NewPhrase("x").Place(facts.Text{}))
 }

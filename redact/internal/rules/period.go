@@ -40,6 +40,8 @@ const (
 	Inside
 	// Unreadable events would be selected if their text held a phrase.
 	Unreadable
+	// Quoted events hold the phrase only as someone else's words.
+	Quoted
 	// Protected events are a moderator's.
 	Protected
 	// EarlierStay events are from before the stay that a ban ended.

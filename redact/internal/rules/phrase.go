@@ -21,11 +21,14 @@ func fold(text string) string { return norm.NFC.String(cases.Fold().String(text)
 
 // Place says whether an event is selected by its text.
 func (p Phrase) Place(text facts.Text) Placement {
+	holds := func(part string) bool { return strings.Contains(fold(part), p.folded) }
 	switch {
 	case !text.Readable:
 		return Unreadable
-	case slices.ContainsFunc(text.Parts, func(part string) bool { return strings.Contains(fold(part), p.folded) }):
+	case slices.ContainsFunc(text.Parts, holds):
 		return Inside
+	case slices.ContainsFunc(text.Quotes, holds):
+		return Quoted
 	}
 	return Outside
 }

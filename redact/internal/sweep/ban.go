@@ -81,8 +81,11 @@ func (r *Runner) wokeForNothing(ctx context.Context, sweep *store.Sweep) (bool, 
 	if err != nil || len(redactions) > 0 {
 		return false, err
 	}
+	if burst, err := r.Timeline.HasBurst(ctx, sweep.RoomID, sweep.UserID, max(sweep.AnchorAt, time.Now().Add(-lateGapSpan).UnixMilli())); burst || err != nil {
+		return false, err
+	}
 	left, err := r.Index.Candidates(ctx, store.Selection{Room: sweep.RoomID, Sender: sweep.UserID}, nil, glanceSize)
-	// A join with no name is never swept. Anything else may be, or may lie above a gap.
+	// A join with no name is never swept.
 	return err == nil && len(left) < glanceSize && !slices.ContainsFunc(left, func(c store.Candidate) bool {
 		return !c.IsMember() || c.HasText || c.SoftFailed
 	}), err

@@ -8,7 +8,6 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/facts"
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/rules"
 	"redactd/store"
@@ -40,7 +39,7 @@ func (c chooser) senders(ctx context.Context, found survey) ([]id.UserID, error)
 		}
 		senders = append(senders, named...)
 	}
-	except := rules.NewNames(sweep.Terms.Except, nil)
+	except := rules.NewExceptions(sweep.Terms.Except)
 	slices.Sort(senders)
 	return slices.DeleteFunc(slices.Compact(senders), func(user id.UserID) bool {
 		return except.Match(user) || c.grant.IsModerator(user) && sparesModerator(sweep, user)
@@ -55,9 +54,13 @@ func (c chooser) choose(ctx context.Context, found survey) ([]store.Chosen, erro
 		return nil, err
 	}
 	joins, err := c.people.joins(ctx, senders)
-	var later []id.UserID
-	if err == nil && sweep.Terms.Ends {
-		later, err = c.people.index.SentAfter(ctx, c.people.room, senders, sweep.Until)
+	var outside []id.UserID
+	until := store.Forever
+	if sweep.Terms.Ends {
+		until = sweep.Until
+	}
+	if err == nil && sweep.Terms.Ban {
+		outside, err = c.people.index.SentOutside(ctx, c.people.room, senders, sweep.Since, until)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("find out what a ban's flag would take: %w", err)
@@ -65,7 +68,7 @@ func (c chooser) choose(ctx context.Context, found survey) ([]store.Chosen, erro
 	mayFlag := sweep.Terms.Ban && !takesSomeKinds(sweep) && c.grant.HasPower(sweep.Requester)
 	chosen := make([]store.Chosen, len(senders))
 	for i, user := range senders {
-		whole := (sweep.Since == 0 || joins[user].newcomer) && found.uncertain[user] == 0 && !slices.Contains(later, user)
+		whole := (sweep.Since == 0 || joins[user].newcomer) && found.uncertain[user] == 0 && !slices.Contains(outside, user)
 		if chosen[i] = (store.Chosen{User: user, Flagged: mayFlag && whole}); sweep.Terms.Ban {
 			chosen[i].Ban = store.BanDue
 		}
@@ -116,8 +119,8 @@ func (c chooser) describe(ctx context.Context, found survey) (_ map[id.UserID]Se
 	if len(removed) == 0 || own == nil {
 		return described, bans, nil
 	}
-	invites, err := own.Members(ctx, c.people.room, facts.Invite)
-	bans.InvitesWithdrawn = len(slices.DeleteFunc(invites, func(invite facts.Event) bool { return !removed[invite.Sender] }))
+	invites, err := invitesOf(ctx, own, c.people.room, sweep, removed)
+	bans.InvitesWithdrawn = len(invites)
 	return described, bans, err
 }
 

@@ -1,9 +1,11 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"maunium.net/go/mautrix/id"
@@ -58,15 +60,20 @@ func (e *evictor) evict(ctx context.Context, chosen []store.Chosen) (invitesLeft
 	if own == nil || len(chosen) == 0 {
 		return false, nil
 	}
-	invites, err := own.Members(ctx, e.room, facts.Invite)
+	invites, err := invitesOf(ctx, own, e.room, e.this.sweep, removed)
 	for i := 0; i < len(invites) && err == nil; i++ {
-		if removed[invites[i].Sender] {
-			var left bool
-			left, err = e.withdraw(ctx, &invites[i])
-			invitesLeft = invitesLeft || left
-		}
+		var left bool
+		left, err = e.withdraw(ctx, &invites[i])
+		invitesLeft = invitesLeft || left
 	}
 	return invitesLeft, err
+}
+
+// invitesOf returns the open invites that some senders have sent, to others than those whom the sweep is to leave alone.
+func invitesOf(ctx context.Context, own *homeserver.Session, room id.RoomID, sweep *store.Sweep, senders map[id.UserID]bool) ([]facts.Event, error) {
+	invites, err := own.Members(ctx, room, facts.Invite)
+	except := rules.NewExceptions(sweep.Terms.Except)
+	return slices.DeleteFunc(invites, func(invite facts.Event) bool { return !senders[invite.Sender] || except.Match(invite.Target()) }), err
 }
 
 // session returns the requester's own, as long as they may still run the sweep. It is nil if redactd cannot act as them here.
@@ -105,12 +112,15 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 			return e.refused(ctx, c, "They have become a moderator")
 		}
 		member, err := own.Member(ctx, e.room, c.User)
+		// A ban that lacks the flag is made again, or late spam would stay.
+		banned := member.Membership == facts.Ban
+		enough := banned && (!c.Flagged || rules.IsFlagged(&member, e.settings.BanReasons))
 		switch {
 		case err != nil:
 			return "", fmt.Errorf("look whether a sender is banned: %w", err)
-		case member.Membership == facts.Ban && c.Ban == store.BanSending && e.mayHaveMade(&member):
+		case enough && c.Ban == store.BanSending && e.mayHaveMade(&member):
 			return e.made(ctx, c, &member)
-		case member.Membership == facts.Ban:
+		case enough, banned && !e.grant.Power.MayBan(own.User, c.User):
 			return e.end(ctx, store.BanStanding, e.entry(c.User, ""), nil)
 		case attempt == banAttempts:
 			return e.refused(ctx, c, refusal.Describe(failure))
@@ -119,7 +129,11 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 			return "", err
 		}
 		c.Ban = store.BanSending
-		ban, err := e.send(ctx, own, c)
+		reason := e.this.sweep.Reason
+		if banned {
+			reason = cmp.Or(member.Reason, reason)
+		}
+		ban, err := e.send(ctx, own, c, reason)
 		switch upstream := homeserver.Refusal(err); {
 		case err == nil:
 			return e.made(ctx, c, ban)
@@ -143,10 +157,9 @@ func (e *evictor) mayHaveMade(member *facts.Event) bool {
 }
 
 // send outlives a cancel, so that a ban which is on its way is recorded.
-func (e *evictor) send(ctx context.Context, own *homeserver.Session, c store.Chosen) (*facts.Event, error) {
+func (e *evictor) send(ctx context.Context, own *homeserver.Session, c store.Chosen, reason string) (*facts.Event, error) {
 	ctx, cancel := wait.Grace(ctx, 3*time.Second, dispatch.Timeout)
 	defer cancel()
-	reason := e.this.sweep.Reason
 	var flag *bool
 	// A reason that stands for the flag has to be overruled.
 	if c.Flagged || e.settings.BanReasons.Match(reason) {

@@ -30,7 +30,7 @@ type filter struct {
 func newFilter(base selector, of subject, grant *authority.Grant, settings Settings) (*filter, error) {
 	sweep := of.sweep
 	f := &filter{
-		selector: base, sweep: sweep, people: of.people, except: rules.NewNames(sweep.Terms.Except, nil), isModerator: grant.IsModerator,
+		selector: base, sweep: sweep, people: of.people, except: rules.NewExceptions(sweep.Terms.Except), isModerator: grant.IsModerator,
 		isSweepable: func(e *facts.Event) bool {
 			return rules.Sweepable(e, grant.Power.Version, sweep.Requester, settings.StateTypes)
 		},
@@ -48,6 +48,14 @@ func (f *filter) keepTo(chosen []store.Chosen) {
 	for _, c := range chosen {
 		f.chosen[c.User] = true
 	}
+}
+
+// selects reports whether a user is known to be among the sweep's senders.
+func (f *filter) selects(user id.UserID) bool {
+	if f.chosen != nil {
+		return f.chosen[user]
+	}
+	return slices.Contains(namedUsers(f.sweep), user) && !f.except.Match(user) && !f.isModerator(user)
 }
 
 // hurry has no more text be read.

@@ -51,13 +51,12 @@ type roomWork struct {
 
 func (r *Runner) newRoomWork(this run, room id.RoomID) *roomWork {
 	sweep := this.sweep
-	return &roomWork{
-		runner: r, this: this, room: room, view: r.newView(room), ledger: newLedger(r.Reports, this, room),
-		courier: r.Dispatcher.Courier(dispatch.Job{
-			Lease: this.lease, Entry: entryOf(sweep), Room: room, Requester: sweep.Requester, Reason: sweep.Reason, Quarantine: sweep.Quarantine,
-			Backlog: this.backlog,
-		}),
-	}
+	w := &roomWork{runner: r, this: this, room: room, view: r.newView(room), ledger: newLedger(r.Reports, this, room)}
+	w.courier = r.Dispatcher.Courier(dispatch.Job{
+		Lease: this.lease, Entry: entryOf(sweep), Room: room, Requester: sweep.Requester, Reason: sweep.Reason, Quarantine: sweep.Quarantine,
+		Backlog: this.backlog, IsSuspect: func(user id.UserID) bool { return w.filter.selects(user) },
+	})
+	return w
 }
 
 // run sweeps the room and records how that ended. A refusal is an ending; only a failure is an error.
@@ -174,7 +173,7 @@ func (w *roomWork) turn(ctx context.Context) (done bool, err error) {
 func (w *roomWork) finish(ctx context.Context, selection store.Selection, found survey) (err error) {
 	sweep := w.this.sweep
 	if sweep.Quarantine {
-		err = w.quarantineRedacted(ctx, selection)
+		err = w.quarantineRest(ctx, selection, found.stranded)
 	}
 	if entryOf(sweep) == rules.EntryAdmin {
 		// Its callers are told of each event.

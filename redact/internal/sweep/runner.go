@@ -52,7 +52,7 @@ type Index interface {
 	MembersOf(ctx context.Context, room id.RoomID, users []id.UserID) (map[id.UserID][]store.Event, error)
 	RoomSenders(ctx context.Context, room id.RoomID) ([]id.UserID, error)
 	Senders(ctx context.Context, after id.UserID, limit int) ([]id.UserID, error)
-	SentAfter(ctx context.Context, room id.RoomID, senders []id.UserID, at int64) ([]id.UserID, error)
+	SentOutside(ctx context.Context, room id.RoomID, senders []id.UserID, since, until int64) ([]id.UserID, error)
 	Unindexed(ctx context.Context, room id.RoomID, address store.Address) ([]id.EventID, error)
 	SweptBy(ctx context.Context, room id.RoomID, event id.EventID) (id.EventID, error)
 	PushedFromStart(ctx context.Context, room id.RoomID) (bool, error)

@@ -181,7 +181,7 @@ func (r *Runner) leavesSomething(ctx context.Context, this run, room id.RoomID) 
 	if !joined && !slices.ContainsFunc(memberships, func(m store.Event) bool { return m.Membership == facts.Join }) {
 		return false, nil
 	}
-	names, except := rules.NewNames(namedUsers(sweep), sweep.Terms.Globs), rules.NewNames(sweep.Terms.Except, nil)
+	names, except := rules.NewNames(namedUsers(sweep), sweep.Terms.Globs), rules.NewExceptions(sweep.Terms.Except)
 	senders := namedUsers(sweep)
 	if len(sweep.Terms.Globs) > 0 {
 		if senders, err = index.RoomSenders(ctx, room); err != nil {

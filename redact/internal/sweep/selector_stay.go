@@ -45,7 +45,7 @@ func newStaySelector(ctx context.Context, of subject, reader *homeserver.Session
 	if late {
 		s.allStays, patience = of.report.FloorPos == store.Unplaced, 0
 		since := max(ban.At, time.Now().Add(-lateGapSpan).UnixMilli())
-		burst, err := history.HasBurst(ctx, sweep.UserID, since)
+		burst, err := of.view.timeline.HasBurst(ctx, sweep.RoomID, sweep.UserID, since)
 		if err != nil {
 			return nil, err
 		}

@@ -9,6 +9,7 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/internal/facts"
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/dispatch"
 	"redactd/redact/internal/refusal"
@@ -27,9 +28,10 @@ const (
 	skippedNotOwn     = "not_own"
 	skippedUnreadable = "unreadable"
 	skippedEarlier    = "earlier_stay"
+	skippedQuoted     = "quoted"
 )
 
-var skippedPlacements = map[rules.Placement]string{rules.Unreadable: skippedUnreadable, rules.EarlierStay: skippedEarlier}
+var skippedPlacements = map[rules.Placement]string{rules.Unreadable: skippedUnreadable, rules.Quoted: skippedQuoted, rules.EarlierStay: skippedEarlier}
 
 // survey is what one look at the index found.
 type survey struct {
@@ -60,7 +62,7 @@ func (s survey) whyLeft() (code, reason string) {
 	case len(s.uncertain) > 0:
 		return leftUncertain, "Some events from other servers could not be placed in or out of the range, so they stay. To take a sender's, sweep that sender with no range"
 	case s.skipped[skippedEarlier] > 0:
-		return leftEarlier, fmt.Sprintf("%d events from the sender's earlier stays in the room are left, as a ban takes only the latest. To take them, sweep that sender", s.skipped[skippedEarlier])
+		return leftEarlier, fmt.Sprintf("A ban takes only the sender's latest stay in the room, so it left %d from earlier stays. To take them, sweep that sender", s.skipped[skippedEarlier])
 	}
 	return "", ""
 }
@@ -134,7 +136,8 @@ func (s surveyor) judge(ctx context.Context, c *store.Candidate, placement rules
 	if placement == rules.Protected && !spared {
 		why, spared = skippedModerator, true
 	}
-	if placement == rules.Inside && (!spared || why == skippedByRule || why == skippedTooOld) {
+	arrival := why == skippedByRule && c.Membership == facts.Join
+	if placement == rules.Inside && (!spared || arrival || why == skippedTooOld) {
 		found.selected[c.Sender] = true
 	}
 	if spared {

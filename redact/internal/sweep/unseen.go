@@ -14,6 +14,7 @@ const (
 	unseenInvites          = "Some invites could not be withdrawn; the audit log has the homeserver's answers."
 	unseenText             = "Some events' text could not be read, so they stay: they are encrypted, soft-failed or hidden from the requester."
 	unseenRooms            = "The homeserver is behind with its pushes, so rooms that the sender has lately joined may have been missed."
+	unseenRedactedText     = "Events that were redacted already have no text to search, so their files were not quarantined. A sweep without contains takes them."
 	unseenUnread           = "Older history was not read to its end."
 	unseenGap              = "The homeserver's copy of the room has a gap that it could not fill, so events may have been missed. A later sweep looks again."
 	unseenMaybeGap         = "A flood of soft-failed events can hide a gap in the homeserver's copy of the room, which shows only with homeserver.admin_token."

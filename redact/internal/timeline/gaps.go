@@ -248,13 +248,13 @@ func (h *History) lookForHiddenGaps(ctx context.Context, w *walk, need Need) err
 }
 
 // HasBurst reports whether a sender's events have arrived unchecked since a time among so many, anyone's, that a gap may lie below.
-func (h *History) HasBurst(ctx context.Context, sender id.UserID, since int64) (bool, error) {
-	if h.timeline.server.Has(sender) {
+func (t *Timeline) HasBurst(ctx context.Context, room id.RoomID, sender id.UserID, since int64) (bool, error) {
+	if t.server.Has(sender) {
 		return false, nil
 	}
-	shown, softFailed, err := h.timeline.index.CountUnchecked(ctx, store.Arrivals{Room: h.room, Sender: sender, Since: since, Until: math.MaxInt64})
+	shown, softFailed, err := t.index.CountUnchecked(ctx, store.Arrivals{Room: room, Sender: sender, Since: since, Until: math.MaxInt64})
 	if unchecked := shown + softFailed; err != nil || unchecked == 0 || unchecked >= gapWitnesses {
 		return unchecked > 0, err
 	}
-	return h.timeline.index.InBurst(ctx, h.room, sender, since, gapWitnesses)
+	return t.index.InBurst(ctx, room, sender, since, gapWitnesses)
 }

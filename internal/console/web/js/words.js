@@ -117,6 +117,7 @@ const causes = {
   moderator: "from moderators",
   too_old: "too old for this server's policy",
   not_own: "from others, whose events the requester may not redact",
+  quoted: "that only quote the text",
   unreadable: "whose text could not be read, such as encrypted ones",
   earlier_stay: "from an earlier stay in the room, which a ban leaves",
 };
