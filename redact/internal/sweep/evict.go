@@ -103,15 +103,14 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 	var failure error
 	for attempt := 0; ; attempt++ {
 		own, err := e.session(ctx)
-		switch {
-		case err != nil:
+		if err != nil {
 			return "", err
-		case own == nil:
-			return e.refused(ctx, c, "The requester is not in the room, or redactd cannot act as them")
-		case e.grant.IsModerator(c.User) && sparesModerator(e.this.sweep, c.User):
-			return e.refused(ctx, c, "They have become a moderator")
 		}
-		member, err := own.Member(ctx, e.room, c.User)
+		var member facts.Event
+		// A ban that may have been made is looked for even if no other can be.
+		if reader := e.grant.Reader; own != nil || reader != nil && c.Ban == store.BanSending {
+			member, err = reader.Member(ctx, e.room, c.User)
+		}
 		// A ban that lacks the flag is made again, or late spam would stay.
 		banned := member.Membership == facts.Ban
 		enough := banned && (!c.Flagged || rules.IsFlagged(&member, e.settings.BanReasons))
@@ -120,8 +119,12 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 			return "", fmt.Errorf("look whether a sender is banned: %w", err)
 		case enough && c.Ban == store.BanSending && e.mayHaveMade(&member):
 			return e.made(ctx, c, &member)
-		case enough, banned && !e.grant.Power.MayBan(own.User, c.User):
+		case enough, banned && (own == nil || !e.grant.Power.MayBan(own.User, c.User)):
 			return e.end(ctx, store.BanStanding, e.entry(c.User, ""), nil)
+		case own == nil:
+			return e.refused(ctx, c, "The requester is not in the room, or redactd cannot act as them")
+		case e.grant.IsModerator(c.User) && sparesModerator(e.this.sweep, c.User):
+			return e.refused(ctx, c, "They have become a moderator")
 		case attempt == banAttempts:
 			return e.refused(ctx, c, refusal.Describe(failure))
 		}
