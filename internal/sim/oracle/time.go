@@ -69,6 +69,8 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 			return verdict{duty: keepAndCount, why: "it is dated within the range, but came after the preview"}
 		}
 		return verdict{why: "it came after the preview"}
+	case b.surelyHolds(e.Claimed) && came && e.Backfilled && j.liesBelowOlder(e, b):
+		return verdict{duty: takeOrCount, why: "it is dated and came within the range, but was backfilled below older events"}
 	case b.surelyHolds(e.Claimed) && b.surelyHolds(reached) && b.surelyHolds(sent):
 		return verdict{duty: take, why: "it is dated, was sent and came within the range"}
 	case b.surelyHolds(e.Claimed) && came:
@@ -94,6 +96,13 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 		return verdict{duty: take, why: "its timestamp is outside the range, but it provably came within it"}
 	}
 	return verdict{duty: takeOrCount, why: "it is dated outside the range, but came within it"}
+}
+
+// liesBelowOlder reports whether the homeserver orders an event before a local one from before the range.
+func (j *judge) liesBelowOlder(e *event, b bounds) bool {
+	return slices.ContainsFunc(j.rooms[e.Room].events, func(local *event) bool {
+		return j.isLocal(local.Sender) && local.Claimed < b.since && local.Depth >= e.Depth
+	})
 }
 
 // provablyCame reports whether redactd was pushed an event within the range, after a local one of its room from within the range.
