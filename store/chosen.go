@@ -93,10 +93,11 @@ func (w *Writer) count(ctx context.Context, column string, e AuditEntry) error {
 }
 
 // Banner returns the sweep that was sending a ban like this one when that was made, or nil.
+// A flagged one can have the reason of the ban that it replaced.
 func (w *Writer) Banner(ctx context.Context, ban *facts.Event, flagged bool) (*Sweep, error) {
 	return first(ctx, w.tx, sweepFields, `
 		SELECT `+sweepColumns+` FROM sweep_senders c JOIN sweeps s ON s.id = c.sweep_id
-		WHERE c.room_id = $1 AND c.user_id = $2 AND c.ban = 'sending' AND c.flagged = $5 AND s.requester = $3 AND s.reason = $6 AND abs(c.sending_at - $4) < 60000
+		WHERE c.room_id = $1 AND c.user_id = $2 AND c.ban = 'sending' AND c.flagged = $5 AND s.requester = $3 AND ($5 OR s.reason = $6) AND abs(c.sending_at - $4) < 60000
 		ORDER BY c.sending_at DESC LIMIT 1`, ban.RoomID, ban.Target(), ban.Sender, ban.Timestamp, flagged, ban.Reason)
 }
 

@@ -117,7 +117,7 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 		switch {
 		case err != nil:
 			return "", fmt.Errorf("look whether a sender is banned: %w", err)
-		case enough && c.Ban == store.BanSending && e.mayHaveMade(&member):
+		case enough && c.Ban == store.BanSending && (e.mayHaveMade(&member) || c.Flagged && member.Sender == e.this.sweep.Requester):
 			return e.made(ctx, c, &member)
 		case enough, banned && (own == nil || !e.grant.Power.MayBan(own.User, c.User)):
 			return e.end(ctx, store.BanStanding, e.entry(c.User, ""), nil)
