@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"redactd/internal/sim/memserver"
@@ -111,12 +112,15 @@ func (w *world) repelRaid(ctx context.Context, r *room, badness int) {
 	w.reconnect(r, raidServer, false)
 }
 
+// everyone holds patterns that fit anyone, with which a sweep may ban only by text.
+var everyone = []string{"*", "@*:*"}
+
 func (w *world) chooseRaiders(r *room, since int64, raiders []string) *record.Ask {
 	ask := &record.Ask{Kind: record.BySender, Requester: w.requester(), Room: r.id, Since: since}
 	w.takeOne(
 		option{4, func() { ask.Kind, ask.Newcomers = record.ByTime, true }},
 		option{2, func() { ask.Kind, ask.Contains = record.ByTime, pick(w.dice, phrases...) }},
-		option{1, func() { ask.Globs = []string{pick(w.dice, "*", "@*:*")} }},
+		option{1, func() { ask.Globs = []string{pick(w.dice, everyone...)} }},
 		option{5, func() {
 			if w.chooseSenders(ask, r, raiders); w.chance(50) {
 				ask.Since = 0
@@ -129,6 +133,9 @@ func (w *world) chooseRaiders(r *room, since int64, raiders []string) *record.As
 	}
 	if ask.Bans = w.chance(80); w.chance(20) {
 		w.narrow(ask)
+	}
+	if slices.Contains(everyone, strings.Join(ask.Globs, " ")) && ask.Contains == "" {
+		ask.Bans = false
 	}
 	if w.chance(15) {
 		ask.Except = append(ask.Except, pick(w.dice, raiders...))

@@ -56,6 +56,8 @@ func (j *judge) forbidsRemoval(s *sweep, e *event) string {
 			return other.Room == e.Room && other.Number < e.Number && other.Call.Received.After(cancel.During.To)
 		})):
 		return "the sweep had been cancelled"
+	case slices.Contains(s.Except, user):
+		return "they were to be left alone"
 	case !isBan(e):
 		if j.withdrawnBy(s, e) == nil {
 			return "they had no invite from a sender who was selected"
@@ -136,7 +138,8 @@ func (j *judge) checkUnremoved(s *sweep) {
 
 func (j *judge) checkInvites(s *sweep, r *room, user string, span record.Span, inRoom record.RoomReport) {
 	for _, e := range r.events {
-		if e.Sender != user || e.Text("membership") != "invite" || !r.always(span, func(st *state) bool { return st.members[*e.StateKey] == e }) {
+		if e.Sender != user || e.Text("membership") != "invite" || slices.Contains(s.Except, *e.StateKey) ||
+			!r.always(span, func(st *state) bool { return st.members[*e.StateKey] == e }) {
 			continue
 		}
 		hindered := j.troubled(span) || !r.always(span, func(st *state) bool { return st.mayRemove("kick", s.Requester, *e.StateKey) })

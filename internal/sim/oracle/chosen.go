@@ -20,6 +20,11 @@ func (j *judge) choosesByName(s *sweep, roomID, user string, at time.Time) bool 
 		}))
 }
 
+// marks reports whether an event is of a kind that selects its sender: one that a sweep can take, or a join.
+func (j *judge) marks(s *sweep, e *event) bool {
+	return j.sweepable(s, e) || e.Type == record.Member && e.Text("membership") == "join"
+}
+
 // mayBeChosen reports whether a user can have been selected in a room before the sweep's first ban or redaction there.
 func (j *judge) mayBeChosen(s *sweep, roomID, user string) bool {
 	span := j.atWork(s, s.During.To)
@@ -33,7 +38,7 @@ func (j *judge) mayBeChosen(s *sweep, roomID, user string) bool {
 		return false
 	}
 	return j.choosesByName(s, roomID, user, span.To) || slices.ContainsFunc(r.events, func(e *event) bool {
-		return e.Sender == user && by(e.Reachable, span.To) && j.selects(s, e).duty >= either
+		return e.Sender == user && by(e.Reachable, span.To) && j.marks(s, e) && j.selects(s, e).duty >= either
 	})
 }
 
@@ -52,7 +57,7 @@ func (j *judge) isChosen(s *sweep, roomID, user string) bool {
 		if j.goneBy(e, span.To) {
 			return j.redactions[e.ID][0].Text("reason") == s.Reason
 		}
-		return by(e.Pushed, span.From) && j.selects(s, e).duty == take
+		return by(e.Pushed, span.From) && j.marks(s, e) && j.selects(s, e).duty == take
 	})
 }
 

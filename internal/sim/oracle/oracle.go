@@ -86,13 +86,14 @@ type judge struct {
 	byReason   map[string]*sweep
 }
 
-// Check judges a history that has ended in a calm.
+// Check judges a history that has ended in a calm. It may change reasons in it.
 func Check(history *record.History) Result {
 	j := &judge{
 		History: history, byID: map[string]*event{}, rooms: map[string]*room{},
 		redactions: map[string][]*event{}, byReason: map[string]*sweep{},
 	}
 	j.readEvents()
+	j.readRenewals()
 	j.findSweeps()
 	for i := range j.Events {
 		if r := &j.Events[i]; r.Type == record.Redaction && r.Call != nil {

@@ -66,12 +66,20 @@ func (r *room) always(span record.Span, test func(*state) bool) bool {
 	return !r.sometimes(span, func(st *state) bool { return !test(st) })
 }
 
-// memberBefore returns the membership that a member event replaced.
-func (r *room) memberBefore(e *event) string {
+// replaced returns the member event that another replaced, or nil.
+func (r *room) replaced(e *event) *event {
 	for i, st := range r.states {
 		if st.members[*e.StateKey] == e {
-			return r.states[i-1].membership(*e.StateKey)
+			return r.states[i-1].members[*e.StateKey]
 		}
+	}
+	return nil
+}
+
+// memberBefore returns the membership that a member event replaced.
+func (r *room) memberBefore(e *event) string {
+	if old := r.replaced(e); old != nil {
+		return old.Text("membership")
 	}
 	return ""
 }
