@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"testing"
@@ -37,9 +38,17 @@ func TestMSC4194sLoopCrossesAGapWhoseNewerPartIsSomeoneElses(t *testing.T) {
 		return slices.Concat(s.spammer.Flood(s.room, 3), s.bystander.Flood(s.room, 115))
 	})
 
-	got, err := s.redactUntilDone(s.moderator, 0)
-	require.NoError(t, err)
-	require.Equal(t, batch{Total: 3}, got)
+	// On a busy machine the homeserver can take longer to fill the gap than a call may last, and the reply then says so.
+	total := 0
+	testserver.Until(t, func() error {
+		reply := s.postRedactUser(s.moderator, "", object{})
+		require.NoError(t, reply.Failure())
+		if total += int(reply.Get("redacted_events.total").Int()); reply.Get("is_more_events").Bool() || reply.Get(`redactd\.unseen`).Exists() {
+			return fmt.Errorf("there may be more: %s", reply)
+		}
+		return nil
+	})
+	require.Equal(t, 3, total)
 	s.requireRedactedOnce(sent[:3]...)
 	s.requireUntouched(sent[3:]...)
 }

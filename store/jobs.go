@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"runtime/debug"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -107,6 +108,13 @@ type worker[T river.JobArgs] struct {
 }
 
 func (w *worker[T]) Work(ctx context.Context, job *river.Job[T]) error {
+	defer func() {
+		// River would retry the job, and tell no one.
+		if cause := recover(); cause != nil {
+			w.log.Error().Any("cause", cause).Bytes("stack", debug.Stack()).Str("job", job.Kind).Msg("A job panicked")
+			panic(cause)
+		}
+	}()
 	err := w.do(w.log.WithContext(ctx), job)
 	if pause, ok := errors.AsType[Pause](err); ok {
 		return river.JobSnooze(pause.Wait())

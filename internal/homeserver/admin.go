@@ -18,7 +18,7 @@ func (s *Session) askAdminAPI(ctx context.Context, name string, path mautrix.Syn
 	if !s.IsAdmin() && !s.IsCaller() {
 		return gjson.Result{}, errors.New(name + ": the appservice token is not for admin endpoints")
 	}
-	return s.send(ctx, call{name: name, method: http.MethodGet}, mautrix.BuildURL(s.client.base, path.FullPath()...))
+	return s.send(ctx, call{name: name, method: http.MethodGet, path: path}, mautrix.BuildURL(s.client.base, path.FullPath()...))
 }
 
 // IsServerAdmin reports whether Synapse lets a caller's token use its admin redaction. Only an admin is told that a task
