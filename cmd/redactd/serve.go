@@ -93,7 +93,8 @@ func serve(ctx context.Context, cfg *config.Config, registration *mautrixappserv
 	})
 
 	group, stopping := errgroup.WithContext(ctx)
-	handler, err := api.New(api.Options{Config: cfg, Engine: engine, Appservice: appservice.NewHandler(registration.ServerToken, engine), Stopping: stopping})
+	pushes := appservice.NewHandler(registration.ServerToken, appservice.Holding(engine, cfg.Appservice.Hold))
+	handler, err := api.New(api.Options{Config: cfg, Engine: engine, Appservice: pushes, Stopping: stopping})
 	if err != nil {
 		return err
 	}

@@ -41,6 +41,8 @@ type Homeserver struct {
 // Appservice names the registration file, the one source of the tokens and the namespace.
 type Appservice struct {
 	Registration string `yaml:"registration"`
+	// Hold is how long a busy Synapse's transaction stays unanswered.
+	Hold time.Duration `yaml:"hold"`
 }
 
 // Database chooses between a Postgres at URL and a private one in DataDir.
@@ -110,7 +112,7 @@ type Log struct {
 func Default() Config {
 	return Config{
 		Server:     Server{Listen: "127.0.0.1:29330"},
-		Appservice: Appservice{Registration: "registration.yaml"},
+		Appservice: Appservice{Registration: "registration.yaml", Hold: 700 * time.Millisecond},
 		Database:   Database{DataDir: "data"},
 		Index:      Index{TTL: 2160 * time.Hour},
 		Redaction:  Redaction{MaxInFlight: 12},

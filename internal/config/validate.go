@@ -34,6 +34,7 @@ func (c *Config) Validate() []Problem {
 		{"database.url", optional(c.Database.URL, checkDatabaseURL)},
 		{"database.data_dir", checkPath(c.Database.DataDir)},
 		{"metrics.listen", optional(c.Metrics.Listen, c.checkMetricsListen)},
+		{"appservice.hold", checkHold(c.Appservice.Hold)},
 		{"index.ttl", positive(c.Index.TTL)},
 		{"redaction.state_types", each(c.Redaction.StateTypes, checkEventType)},
 		{"redaction.max_in_flight", positive(c.Redaction.MaxInFlight)},
@@ -164,6 +165,14 @@ func each(items []string, check func(string) error) error {
 		if err := check(item); err != nil {
 			return fmt.Errorf("item %d must be %w", i+1, err)
 		}
+	}
+	return nil
+}
+
+// checkHold keeps a hold shorter than what counts as a pause in the pushes.
+func checkHold(hold time.Duration) error {
+	if hold < 0 || hold > time.Second {
+		return errors.New("must be between 0 and 1s")
 	}
 	return nil
 }
