@@ -92,6 +92,9 @@ func (w *world) repelRaid(ctx context.Context, r *room, badness int) {
 	if w.chance(50) {
 		w.cutOff(r, raidServer)
 	}
+	if w.chance(20) {
+		w.setMember(r, w.cast.founder, pick(w.dice, raiders...), record.Object{"membership": "ban", "reason": w.unique("ban")}, 0)
+	}
 	if w.chance(25 * badness) {
 		w.troubleBans()
 	}
