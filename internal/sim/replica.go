@@ -136,6 +136,15 @@ func (f *fleet) kill(ctx context.Context, r *replica) {
 	})
 }
 
+func (f *fleet) lastKill() (at time.Time) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if len(f.kills) > 0 {
+		at = f.kills[len(f.kills)-1].To
+	}
+	return at
+}
+
 func (r *replica) close() {
 	r.link.Close()
 	r.stop()

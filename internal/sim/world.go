@@ -19,6 +19,8 @@ const (
 	sweepsPath = "/_redactd/v1/sweeps"
 	// patience bounds the wait for a calm. Only a sweep that never ends uses it up.
 	patience = 3 * time.Minute
+	// leaseTime is how long a dead replica's work still counts as its own.
+	leaseTime = 5 * time.Second
 )
 
 // Outcome is how a history went.
@@ -174,7 +176,8 @@ func (w *world) finish(ctx context.Context) error {
 	}
 	w.server.Disarm()
 	// A redaction whose reply was lost can be confirmed after its sweep has ended, by a task that runs each second.
-	time.Sleep(2500 * time.Millisecond)
+	// That has to wait for a dead replica's leases to run out.
+	time.Sleep(max(time.Until(w.fleet.lastKill().Add(leaseTime)), 0) + 2500*time.Millisecond)
 	for range 3 {
 		before, _ := w.list(ctx, "/_redactd/v1/audit", "")
 		if err := w.awaitCalm(ctx); err != nil {
