@@ -46,7 +46,8 @@ func (j *judge) mayBeChosen(s *sweep, roomID, user string) bool {
 func (j *judge) isChosen(s *sweep, roomID, user string) bool {
 	r, span := j.rooms[roomID], j.atWork(s, s.During.To)
 	if !r.always(span, func(st *state) bool {
-		return j.authorised(s, st) && !(s.sparesModerators() && (j.protects(st, user) || st.hasPowerOverOthers(user)))
+		spared := s.sparesModerators() && (j.protects(st, user) || st.hasPowerOverOthers(user))
+		return j.authorised(s, st) && !spared
 	}) {
 		return false
 	}
@@ -83,7 +84,8 @@ func (j *judge) countChosen(s *sweep, roomID string) (least, most int) {
 	for _, user := range j.candidates(s, roomID) {
 		isBanned := func(st *state) bool { return st.membership(user) == "ban" }
 		least += one(j.isChosen(s, roomID, user) && !r.sometimes(s.During, isBanned))
-		most += one(j.mayBeChosen(s, roomID, user) && !(r.always(s.During, isBanned) && j.knowsMembership(roomID, user, s.During.From)))
+		knownBanned := r.always(s.During, isBanned) && j.knowsMembership(roomID, user, s.During.From)
+		most += one(j.mayBeChosen(s, roomID, user) && !knownBanned)
 	}
 	return least, most
 }
