@@ -21,8 +21,8 @@ func (t *Timeline) Push(ctx context.Context, w *store.Writer, events []facts.Eve
 	var remoteIn []id.RoomID
 	for i := range events {
 		rows[i] = store.Event{Event: events[i], Source: store.Pushed, Pos: w.NextPos()}
-		// A witness matters only to an event that is not dated about now.
-		offTime := max(clock.now-events[i].Timestamp, events[i].Timestamp-clock.now) > transit
+		// A witness matters only to an event that is dated before it, or in the future.
+		offTime := events[i].Timestamp < before.WitnessAt || events[i].Timestamp > clock.now+transit
 		if offTime && !clock.isLocal(events[i].Sender) && !slices.Contains(remoteIn, events[i].RoomID) {
 			remoteIn = append(remoteIn, events[i].RoomID)
 		}
