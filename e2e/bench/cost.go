@@ -41,7 +41,7 @@ func measureCost(t testserver.T, o options) {
 		p.sender.Flood(p.room, 2*blockSize)
 	}
 	time.Sleep(trailing)
-	for block := range 10 * o.rounds {
+	for block := range 8 * o.rounds {
 		for _, p := range inTurn(payers, block) {
 			before := processorTime(t, p.stack.Home.PID())
 			p.sender.Flood(p.room, blockSize)

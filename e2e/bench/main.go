@@ -34,6 +34,7 @@ var (
 	usualParts = []part{
 		{"cost", measureCost},
 		{"sweeps", compareWays},
+		{"raid", compareManySenders},
 		{"admin", compareAdminRedactions},
 		{"remote", measureOtherServer},
 		{"fairness", measureFairness},

@@ -41,9 +41,6 @@ func printOutcomes(size int, outcomes []*outcome) {
 		if speed := median(out.rates) / best; best > 0 && out.target > 0 {
 			verdict(speed >= out.target, fmt.Sprintf("at least %gx", out.target), "  %.2fx the client loop", speed)
 		}
-		if one := median(of(oneSender).rates); one > 0 && out.name == manySenders.name {
-			verdict(median(out.rates) >= 0.8*one, "at least 0.8x", "  %.2fx the sweep of one account", median(out.rates)/one)
-		}
 		if slowdown := ratio(median(out.sends), calmSend); calmSend > 0 && len(out.sends) > 0 {
 			verdict(slowdown <= 5, "within 5x", "  bystander's send %.1fx its time beside the client loop", slowdown)
 		}

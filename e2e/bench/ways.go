@@ -48,14 +48,12 @@ var (
 	clientLoop  = way{name: "A client loop, limits lifted", clear: loopAsClient, lifted: true}
 	oneCall     = way{name: "redactd: MSC4194", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true, target: 2}
 	flaggedBan  = way{name: "redactd: a flagged ban", clear: banWithFlag, ours: true, target: 2}
-	oneSender   = way{name: "redactd: a sweep of one account", clear: sweepSenders, ours: true, target: 2}
-	manySenders = way{name: "redactd: a sweep of 100 accounts", clear: sweepSenders, ours: true, accomplices: 99}
 	synapsesOwn = way{name: "Synapse's admin redaction", clear: redactAsAdmin, optional: true}
 	adminRoute  = way{name: "redactd: the admin redaction", clear: redactAsAdmin, ours: true, optional: true}
 	limitedLoop = way{name: fmt.Sprintf("A client loop, default limits, %d events", limitedSample), optional: true}
 
 	ways = []way{
-		clientLoop, oneCall, flaggedBan, oneSender, manySenders, synapsesOwn, adminRoute,
+		clientLoop, oneCall, flaggedBan, synapsesOwn, adminRoute,
 		{name: "Synapse's own MSC3912", clear: func(r *raid) { r.redactThread(r.moderator) }, lifted: true, thread: true, optional: true},
 		{name: "redactd: a bot at 25 a call", clear: func(r *raid) { r.loopAsBot("") }, ours: true, optional: true},
 		// The moderator's join and these bans fit into Synapse's burst of 10.
@@ -101,18 +99,6 @@ func redactAsAdmin(r *raid) {
 func (r *raid) startSweep(request testserver.Object) string {
 	request["by"], request["room_id"] = "sender", r.room
 	return "/_redactd/v1/sweeps/" + r.moderator.Via(r.redactd).Must(http.MethodPost, "/_redactd/v1/sweeps", request).Get("id").Str
-}
-
-func sweepSenders(r *raid) {
-	request := testserver.Object{"user_id": r.spammer.ID}
-	if len(r.spammers) > 1 {
-		var users []id.UserID
-		for _, spammer := range r.spammers {
-			users = append(users, spammer.ID)
-		}
-		request = testserver.Object{"user_ids": users}
-	}
-	r.await(r.startSweep(request))
 }
 
 func (r *raid) await(sweep string) {
