@@ -44,7 +44,8 @@ func (e *Engine) checkServerAdmin(ctx context.Context, caller *Caller) error {
 }
 
 // RedactAsAdmin starts the sweep that such a call asks for, and returns its ID.
-func (e *Engine) RedactAsAdmin(ctx context.Context, caller *Caller, request AdminRequest) (int64, error) {
+func (e *Engine) RedactAsAdmin(ctx context.Context, caller *Caller, request AdminRequest) (_ int64, err error) {
+	defer export(&err)
 	ctx, cancel := context.WithTimeout(ctx, requestBudget)
 	defer cancel()
 	if err := e.checkServerAdmin(ctx, caller); err != nil {

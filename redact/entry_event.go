@@ -37,7 +37,8 @@ type EventRequest struct {
 
 // RedactEvent applies policy to a redaction, has the caller's own token send it, and returns the homeserver's reply.
 // https://github.com/matrix-org/matrix-spec-proposals/pull/3912
-func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventRequest) ([]byte, error) {
+func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventRequest) (_ []byte, err error) {
+	defer export(&err)
 	sweep := &store.Sweep{
 		Entry: string(rules.EntrySingle), By: string(rules.ByRelation), Scope: ScopeRoom, Requester: caller.UserID(),
 		RoomID: request.Room, EventID: request.Event, RelTypes: request.RelTypes, Reason: request.Reason,

@@ -35,7 +35,8 @@ func (r SenderResult) Unseen() []string {
 
 // RedactSender redacts a sender's newest events in a room, and waits for that.
 // https://github.com/matrix-org/matrix-spec-proposals/pull/4194
-func (e *Engine) RedactSender(ctx context.Context, caller *Caller, request SenderRequest) (SenderResult, error) {
+func (e *Engine) RedactSender(ctx context.Context, caller *Caller, request SenderRequest) (_ SenderResult, err error) {
+	defer export(&err)
 	ctx, cancel := context.WithTimeout(ctx, requestBudget)
 	defer cancel()
 	sweep := &store.Sweep{

@@ -46,7 +46,8 @@ type SweepRequest struct {
 }
 
 // StartSweep checks a request and starts its sweep.
-func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRequest) (*store.Sweep, error) {
+func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRequest) (_ *store.Sweep, err error) {
+	defer export(&err)
 	sweep := request.sweep(caller)
 	if err := e.admit(ctx, caller, sweep, request.Terms); err != nil {
 		return nil, e.refuse(ctx, sweep, err)

@@ -30,7 +30,8 @@ type SenderDetails struct {
 }
 
 // PreviewSweep counts what a request would redact. It changes nothing but the index.
-func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request SweepRequest) (*Preview, error) {
+func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request SweepRequest) (_ *Preview, err error) {
+	defer export(&err)
 	ctx, cancel := context.WithTimeout(ctx, requestBudget)
 	defer cancel()
 	defer e.previews.add(caller.UserID(), -1)

@@ -63,7 +63,8 @@ func (e *Engine) Sweep(ctx context.Context, caller *Caller, sweepID int64) (*sto
 }
 
 // CancelSweep stops a sweep that the caller may see, and ends its watch. Redactions that are in flight still land.
-func (e *Engine) CancelSweep(ctx context.Context, caller *Caller, sweepID int64) (*store.Sweep, error) {
+func (e *Engine) CancelSweep(ctx context.Context, caller *Caller, sweepID int64) (_ *store.Sweep, err error) {
+	defer export(&err)
 	sweep, err := e.Sweep(ctx, caller, sweepID)
 	if err != nil {
 		return nil, err

@@ -20,11 +20,15 @@ type Selection struct {
 	FromPos *int64
 	// Doubtful widens Since and Until to every remote event that may belong between them.
 	Doubtful bool
-	// Senders narrows unless it is nil.
-	Senders []id.UserID
-	Types   []string
+	Among    *Among
 	// Redacted picks the events that are known to be redacted, in place of the others.
 	Redacted bool
+}
+
+// Among holds a selection's lists, each of which narrows unless it is nil.
+type Among struct {
+	Senders []id.UserID
+	Types   []string
 }
 
 // Candidate is an event that the index does not know to be redacted.
@@ -47,11 +51,11 @@ func (sel Selection) conditions() *conditions {
 	addIfSet(c, "e.event_id = ?", sel.Event)
 	addIfSet(c, "e.relates_to <> '' AND e.relates_to = ?", sel.Parent)
 	sel.addPeriod(c)
-	if sel.Senders != nil {
-		c.add("e.sender = ANY(?)", sel.Senders)
+	if sel.Among != nil && sel.Among.Senders != nil {
+		c.add("e.sender = ANY(?)", sel.Among.Senders)
 	}
-	if len(sel.Types) > 0 {
-		c.add("e.type = ANY(?)", sel.Types)
+	if sel.Among != nil && sel.Among.Types != nil {
+		c.add("e.type = ANY(?)", sel.Among.Types)
 	}
 	addIfSet(c, "e.pos >= ?", sel.FromPos)
 	if sel.Address == (Address{}) {

@@ -67,7 +67,7 @@ func (f *filter) hurry() {
 
 func (f *filter) plan(ctx context.Context) (plan, error) {
 	p, err := f.selector.plan(ctx)
-	p.selection.Types = f.sweep.Terms.Types
+	p.selection.Among = &store.Among{Senders: p.senders, Types: f.sweep.Terms.Types}
 	return p, err
 }
 

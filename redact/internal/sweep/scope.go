@@ -192,7 +192,8 @@ func (r *Runner) leavesSomething(ctx context.Context, this run, room id.RoomID) 
 	wouldGo := func(e facts.Event) bool {
 		return names.Match(e.Sender) && !except.Match(e.Sender) && !e.Redacted && rules.Sweepable(&e, rules.Version{}, sweep.Requester, r.Settings.StateTypes)
 	}
-	indexed, err := index.Candidates(ctx, store.Selection{Room: room, Senders: senders, Types: sweep.Terms.Types, Since: sweep.Since, Until: sweep.Until}, nil, glanceSize)
+	among := &store.Among{Senders: senders, Types: sweep.Terms.Types}
+	indexed, err := index.Candidates(ctx, store.Selection{Room: room, Among: among, Since: sweep.Since, Until: sweep.Until}, nil, glanceSize)
 	found := slices.ContainsFunc(indexed, func(c store.Candidate) bool { return wouldGo(c.Event.Event) && len(c.Redactors) == 0 })
 	if found || err != nil || !joined || isList(sweep) {
 		return found, err

@@ -32,6 +32,8 @@ type selector interface {
 // plan is what a selector wants now.
 type plan struct {
 	selection store.Selection
+	// senders narrow the selection unless they are nil.
+	senders []id.UserID
 	// needs is the history that has to be known, in the order in which to read it.
 	needs []timeline.Need
 	// afterInstall says that all of the selection dates from when redactd was already being pushed to.

@@ -71,11 +71,11 @@ func (s *plainSelector) plan(ctx context.Context) (_ plan, err error) {
 	if by == rules.ByEvent {
 		p.selection.Event = sweep.EventID
 	}
-	if p.selection.Senders = sweep.Terms.Users; len(sweep.Terms.Globs) > 0 {
-		p.selection.Senders = nil
+	if p.senders = sweep.Terms.Users; len(sweep.Terms.Globs) > 0 {
+		p.senders = nil
 	}
 	if isList(sweep) && sweep.Since == 0 {
-		if p.selection.Senders, err = s.of.people.named(ctx); err != nil || len(p.selection.Senders) == 0 {
+		if p.senders, err = s.of.people.named(ctx); err != nil || len(p.senders) == 0 {
 			return p, err
 		}
 	}
@@ -93,7 +93,7 @@ func (s *plainSelector) plan(ctx context.Context) (_ plan, err error) {
 		return p, nil
 	}
 	if isList(sweep) {
-		need, err := s.of.people.historyOf(ctx, p.selection.Senders)
+		need, err := s.of.people.historyOf(ctx, p.senders)
 		p.needs, p.afterInstall = []timeline.Need{need}, need.From != nil && need.From.Source == store.Pushed
 		return p, err
 	}
