@@ -33,7 +33,9 @@ type gapCheck struct {
 	// hidden says that soft-failed events may hide a gap, and that nothing has come out of it yet.
 	hidden bool
 	// deeper says that events of the needed time are still to be met, below older ones.
-	deeper      bool
+	deeper bool
+	// onFork says that the last page has such an event, whose predecessor is yet to come.
+	onFork      bool
 	deeperPages int
 	detour      *detour
 }
@@ -162,6 +164,9 @@ func (h *History) check(ctx context.Context, w *walk, need Need, r *read) error 
 	for i := range page.Events {
 		c.passed[page.Events[i].ID] = true
 	}
+	c.onFork = slices.ContainsFunc(page.Events, func(e facts.Event) bool {
+		return e.Timestamp >= need.Since && slices.ContainsFunc(page.Links[e.ID].Prev, func(prev id.EventID) bool { return !c.seen[prev] })
+	})
 	if w.covered == nil {
 		page.Links = nil
 	}
@@ -216,7 +221,7 @@ func (h *History) record(ctx context.Context, found indexed, checked map[id.Even
 	})
 }
 
-// lookForForks keeps a walk going that has reached its time, but has not met all that was pushed since then.
+// lookForForks keeps a walk going that has reached its time, but has not met all that was pushed or backfilled since then.
 func (h *History) lookForForks(ctx context.Context, w *walk, need Need) error {
 	c := w.checks
 	if c == nil {
@@ -229,7 +234,7 @@ func (h *History) lookForForks(ctx context.Context, w *walk, need Need) error {
 	shown, _, err := h.timeline.index.CountUnchecked(ctx, store.Arrivals{
 		Room: h.room, Since: need.Since, Until: h.summit.At, Except: slices.Collect(maps.Keys(c.passed)),
 	})
-	c.deeper = shown >= gapWitnesses
+	c.deeper = c.onFork || shown >= gapWitnesses
 	return err
 }
 
