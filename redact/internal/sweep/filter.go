@@ -138,7 +138,7 @@ func (f *filter) byText(e *store.Event, was rules.Placement) rules.Placement {
 // byChoice leaves anyone who was not chosen, whatever has changed since.
 func (f *filter) byChoice(e *store.Event, was rules.Placement) rules.Placement {
 	switch {
-	case was != rules.Inside || f.chosen[e.Sender]:
+	case was != rules.Inside || f.chosen[e.Sender] || !f.isSweepable(&e.Event):
 		return was
 	case f.isModerator(e.Sender):
 		return rules.Protected

@@ -68,12 +68,31 @@ func (h *History) bridge(ctx context.Context, old *store.Coverage, w *walk) (boo
 	if err != nil || len(holes) > 0 {
 		return false, err
 	}
+	if forked, err := h.forksBelow(ctx, s); forked || err != nil {
+		return false, err
+	}
 	if err := h.record(ctx, found, s.links); err != nil {
 		return false, err
 	}
 	// A gap can also open below the old head, or under events that history does not show.
 	shown, softFailed, err := h.timeline.index.CountUnchecked(ctx, store.Arrivals{Room: h.room, Since: old.HeadAt, Until: math.MaxInt64})
 	return shown+softFailed < gapWitnesses, err
+}
+
+// forksBelow reports whether a stretch above old coverage descends from a remote event that the coverage never checked.
+// That came later on a fork, which history sorts in below the old head, with whatever else lies on it.
+func (h *History) forksBelow(ctx context.Context, s stretch) (bool, error) {
+	var below []id.EventID
+	for _, link := range s.links {
+		below = append(below, slices.DeleteFunc(slices.Clone(link.Prev), func(prev id.EventID) bool { return s.links[prev].Depth != 0 })...)
+	}
+	known, err := h.timeline.index.Events(ctx, h.room, below)
+	for _, e := range known {
+		if e.ClaimedAt != 0 && e.Depth == 0 && (!e.SoftFailed || h.viewer == "") {
+			return true, nil
+		}
+	}
+	return false, err
 }
 
 // readForwards reads from a token, or from the room's start, and reports whether it got to the head. That never waits on another server.
