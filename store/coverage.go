@@ -94,3 +94,9 @@ func (s *Store) CountUnchecked(ctx context.Context, a Arrivals) (shown, softFail
 	err = s.pool.QueryRow(ctx, `SELECT count(*) FILTER (WHERE NOT soft_failed), count(*) FILTER (WHERE soft_failed) FROM events`+c.where(), c.args...).Scan(&shown, &softFailed)
 	return shown, softFailed, err
 }
+
+// ReachesDepth reports whether a checked event that is dated since a time lies no higher in the room's graph than a depth.
+func (s *Store) ReachesDepth(ctx context.Context, room id.RoomID, since, depth int64) (found bool, err error) {
+	err = s.pool.QueryRow(ctx, `SELECT EXISTS (SELECT FROM events WHERE room_id = $1 AND at >= $2 AND depth BETWEEN 1 AND $3)`, room, since, depth).Scan(&found)
+	return found, err
+}

@@ -111,6 +111,9 @@ func (j *judge) findable(s *sweep, e *event, span record.Span) bool {
 	r := j.rooms[e.Room]
 	joined := func(user string) bool { return r.always(span, func(st *state) bool { return st.joined(user) }) }
 	if !j.reaches(s) {
+		if e.Redacts != "" && j.sometimesStands(s, e, span, forbidden) {
+			return false
+		}
 		return joined(s.Requester) && (by(e.Pushed, s.During.From) || !j.sometimesStands(s, e, span, forbidden))
 	}
 	return !s.names(e.Sender) || s.Kind == record.ByAddress || by(e.Pushed, s.During.From) ||

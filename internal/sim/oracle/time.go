@@ -69,8 +69,8 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 			return verdict{duty: keepAndCount, why: "it is dated within the range, but came after the preview"}
 		}
 		return verdict{why: "it came after the preview"}
-	case b.surelyHolds(e.Claimed) && came && e.Backfilled && j.liesBelowOlder(e, b):
-		return verdict{duty: takeOrCount, why: "it is dated and came within the range, but was backfilled below older events"}
+	case b.surelyHolds(e.Claimed) && came && (e.Backfilled || !by(e.Pushed, s.During.From)) && j.liesBelowOlder(e, b):
+		return verdict{duty: takeOrCount, why: "it is dated and came within the range, but only history showed it, below older events"}
 	case b.surelyHolds(e.Claimed) && b.surelyHolds(reached) && b.surelyHolds(sent):
 		return verdict{duty: take, why: "it is dated, was sent and came within the range"}
 	case b.surelyHolds(e.Claimed) && came:
@@ -94,6 +94,9 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 		return verdict{duty: either, why: "it is dated outside the range, and may have come within it"}
 	case j.provablyCame(e, b) && (named || newcomer == take):
 		return verdict{duty: take, why: "its timestamp is outside the range, but it provably came within it"}
+	}
+	if e.Claimed < b.since && !by(e.Pushed, s.During.From) && j.liesBelowOlder(e, b) {
+		return verdict{duty: either, why: "it is dated before the range, and only history showed it, below older events"}
 	}
 	return verdict{duty: takeOrCount, why: "it is dated outside the range, but came within it"}
 }

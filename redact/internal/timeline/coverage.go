@@ -44,7 +44,11 @@ func (h *History) resume(ctx context.Context, need Need) (*walk, error) {
 			old.Head, old.HeadAt = fresh.Head, fresh.HeadAt
 		}
 		w.covered, w.tail, w.ended = old, old.Tail, old.Tail.Token == ""
-		if err := index.ExtendCoverage(ctx, old); err != nil {
+		if err = index.ExtendCoverage(ctx, old); err == nil && w.checks != nil && !w.ended && w.tail.At < need.Since {
+			// The walk that made the coverage may have stopped on a fork that was older than it needed.
+			w.checks.onFork, err = index.ReachesDepth(ctx, h.room, need.Since, w.tail.Depth+1)
+		}
+		if err != nil {
 			return nil, err
 		}
 		return w, h.lookForForks(ctx, w, need)

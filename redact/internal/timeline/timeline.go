@@ -22,6 +22,7 @@ type Index interface {
 	CountUnchecked(ctx context.Context, arrivals store.Arrivals) (shown, softFailed int, err error)
 	SoftFailedBurst(ctx context.Context, room id.RoomID, server string, since int64, size int) (bool, error)
 	InBurst(ctx context.Context, room id.RoomID, sender id.UserID, since int64, size int) (bool, error)
+	ReachesDepth(ctx context.Context, room id.RoomID, since, depth int64) (bool, error)
 	Coverage(ctx context.Context, view store.View) (*store.Coverage, error)
 	BeginCoverage(ctx context.Context, view store.View, c *store.Coverage) error
 	ExtendCoverage(ctx context.Context, c *store.Coverage) error
