@@ -54,8 +54,8 @@ func (j *judge) selectsLate(s *sweep, e *event) verdict {
 	if by(end, e.Reachable) && e.Depth <= s.ban.Depth {
 		return verdict{duty: either, why: "it came after the ban had ended, but the homeserver orders it before the ban"}
 	}
-	if by(end, e.Reachable) && e.Backfilled && e.Number < s.ban.Number {
-		return verdict{duty: either, why: "it was sent before the ban, but backfilled after that had ended"}
+	if r := j.rooms[s.Room]; by(end, e.Reachable) && e.Backfilled && r.stayOf(s.User, e) == r.stayOf(s.User, s.ban) {
+		return verdict{duty: either, why: "it belongs to the stay that the ban clears, but was backfilled after that had ended"}
 	}
 	if by(end, e.Reachable) {
 		return verdict{why: "it came after the ban had ended"}
