@@ -128,6 +128,10 @@ func (w *world) banContent(r *room, target string) record.Object {
 func (w *world) banDirectly(r *room, target string) {
 	sender := pick(w.dice, w.cast.founder, w.cast.moderator, w.cast.moderator, w.cast.remoteModerator, pick(w.dice, w.cast.moderator, w.cast.outsider))
 	content := w.banContent(r, target)
+	if target == w.cast.founder {
+		// Their own kick would be a leave, and the story needs them.
+		return
+	}
 	if !w.inTouch(r, sender) || sender == target || w.setMember(r, sender, target, content, 0) == "" {
 		w.setMember(r, w.cast.founder, target, content, 0)
 	}

@@ -95,8 +95,8 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 	case j.provablyCame(e, b) && (named || newcomer == take):
 		return verdict{duty: take, why: "its timestamp is outside the range, but it provably came within it"}
 	}
-	if e.Claimed < b.since && !by(e.Pushed, s.During.From) && j.liesBelowOlder(e, b) {
-		return verdict{duty: either, why: "it is dated before the range, and only history showed it, below older events"}
+	if !by(e.Pushed, s.During.From) && j.liesBelowOlder(e, b) {
+		return verdict{duty: either, why: "it is dated outside the range, and only history showed it, below older events"}
 	}
 	return verdict{duty: takeOrCount, why: "it is dated outside the range, but came within it"}
 }
