@@ -8,6 +8,7 @@ ALTER TABLE sweeps
     -- The sweep that made this one's ban, and that shows and cancels it. While that runs, this one's "waiting" is 3.
     ADD parent     bigint REFERENCES sweeps ON DELETE SET NULL;
 CREATE INDEX sweeps_by_parent ON sweeps (parent) WHERE parent IS NOT NULL;
+CREATE INDEX sweeps_running_by_parent ON sweeps (parent) WHERE parent IS NOT NULL AND state = 'running';
 
 -- anchor_at is for bans alone.
 UPDATE sweeps SET terms = jsonb_build_object('read_from', anchor_at), anchor_at = 0 WHERE by = 'relation' AND anchor_at <> 0;

@@ -156,6 +156,14 @@ func (s *Store) Cancel(ctx context.Context, sweep int64) error {
 	})
 }
 
+// parentsOfRunning steps through an index from one parent to the next, however many bans each has made.
+const parentsOfRunning = `
+	WITH RECURSIVE parents AS (
+		SELECT 0::bigint AS parent
+		UNION ALL
+		SELECT next.parent FROM parents, LATERAL (SELECT parent FROM sweeps WHERE state = 'running' AND parent > parents.parent ORDER BY parent LIMIT 1) next
+	) SELECT parent FROM parents`
+
 // SweepFilter narrows a list of sweeps. A zero field narrows nothing.
 type SweepFilter struct {
 	ID     int64
@@ -189,7 +197,7 @@ func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilte
 	case filter.State != "" && filter.State != Done:
 		if filter.State == Running {
 			l.parts = append(l.parts, `(
-				SELECT id FROM sweeps s WHERE id = ANY(ARRAY(SELECT DISTINCT parent FROM sweeps WHERE state = 'running')) AND `+l.all()+`)`)
+				SELECT id FROM sweeps s WHERE id = ANY(ARRAY(`+parentsOfRunning+`)) AND `+l.all()+`)`)
 		}
 		l.add("state <> 'done'")
 		l.by("state", l.arg(filter.State))

@@ -44,7 +44,7 @@ func (e *examination) lookAtPushes(ctx context.Context) (result Result, mayPass 
 		return failed("the redactd that is running does not know the registration's as_token (%s)", r).
 			fix("Restart redactd, so that it reads %s.", e.config.Appservice.Registration), false
 	case state == "current" && r.body.Get("last_push_at").Int() == 0:
-		return ok("nothing has been pushed yet, and nothing is known to be due; to be sure, send a message and run doctor again"), false
+		return ok("the pushes are up to date as far as can be told, but none has come yet; to be sure, send a message and run doctor again"), false
 	case state == "current":
 		return ok("the homeserver's pushes are up to date"), false
 	case state == "draining":
