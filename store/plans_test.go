@@ -16,6 +16,7 @@ import (
 
 // planNode is one step of what EXPLAIN (ANALYZE, BUFFERS) reports. Its rows are for each loop, and its pages for all.
 type planNode struct {
+	Role      string  `json:"Parent Relationship"`
 	Type      string  `json:"Node Type"`
 	Table     string  `json:"Relation Name"`
 	Index     string  `json:"Index Name"`
@@ -38,11 +39,22 @@ func (s scan) String() string {
 	return fmt.Sprintf("%s of %s %s: %d rows and %d pages in %d loops", s.kind, s.table, s.index, s.rows, s.pages, s.loops)
 }
 
-func (n planNode) scans() (found []scan) {
-	pages := n.Hit + n.Read
+// scans takes the pages of the init plans above. They are listed there, but also counted by the scan that first needs their result.
+func (n planNode) scans(initPages int) (found []scan) {
+	pages, below := n.Hit+n.Read, initPages
 	for _, child := range n.Plans {
-		found, pages = append(found, child.scans()...), pages-child.Hit-child.Read
+		if child.Role == "InitPlan" {
+			below += child.Hit + child.Read
+		}
 	}
+	for _, child := range n.Plans {
+		others := below
+		if child.Role == "InitPlan" {
+			others -= child.Hit + child.Read
+		}
+		found, pages = append(found, child.scans(others)...), pages-child.Hit-child.Read
+	}
+	pages = max(pages-initPages, 0)
 	// What a bitmap has found is counted where it is read from the table.
 	if n.Type == "Bitmap Index Scan" && !(scan{loops: int(n.Loops), rows: int(n.Rows * n.Loops), pages: pages}).skims() {
 		return found
@@ -128,7 +140,7 @@ func explain(ctx context.Context, conn *pgx.Conn, query pgx.TraceQueryStartData,
 	if explained[0].JIT != nil {
 		return nil, errors.New("the plan is compiled, which takes far longer than running it")
 	}
-	return explained[0].Plan.scans(), nil
+	return explained[0].Plan.scans(0), nil
 }
 
 // trace gives the store a main pool whose statements plansOf can see.
