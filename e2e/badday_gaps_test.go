@@ -31,7 +31,7 @@ func TestABanCrossesAGapThatTheHomeserverHasNotBackfilled(t *testing.T) {
 	s.requireRedactedOnce(spam...)
 }
 
-func TestMSC4194sLoopCrossesAGapWhoseNewerPartIsSomeoneElses(t *testing.T) {
+func TestABotsLoopCrossesAGapWhoseNewerPartIsSomeoneElses(t *testing.T) {
 	s := emptyScene(t).install().openFederated(nil)
 	require.Equal(t, batch{}, s.redactUser(0), "this remembers the history as covered")
 	sent := s.Gap(s.room, func() []id.EventID {

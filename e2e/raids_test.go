@@ -45,6 +45,8 @@ func TestMSCNewcomersGoAndRegularsStay(t *testing.T) {
 				s.install()
 			}
 
+			// On Dendrite, only a request for newcomers reads as far back as it takes to know them.
+			require.Len(t, s.previewSweep(s.moderator, plus(s.everyoneSince(since), object{"newcomers": true})).Senders, 3)
 			for _, sender := range s.previewSweep(s.moderator, s.everyoneSince(since)).Senders {
 				raider := slices.Index(raiders, sender.UserID)
 				require.Equal(t, raider >= 0 || sender.UserID == friend.ID, sender.Newcomer, sender.UserID)
