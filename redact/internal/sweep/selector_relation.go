@@ -6,9 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"redactd/redact/internal/dispatch"
 	"redactd/redact/internal/refusal"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/timeline"
+	"redactd/redact/internal/wait"
 	"redactd/store"
 )
 
@@ -40,22 +42,38 @@ func awaitParent(ctx context.Context, of subject, watches Watches, ownOnly bool,
 	if of.report.Finished {
 		return nil
 	}
-	redactions, err := of.index.Redactions(ctx, sweep.RoomID, sweep.EventID)
+	// If the reply was lost, history may not show the redaction yet, and Dendrite may never push it.
+	looked := false
+	_, redacted, err := wait.For(ctx, dispatch.SentEventLag, func() (_ struct{}, redacted bool, err error) {
+		if looked {
+			err = of.view.catchUp(ctx)
+		}
+		if looked = true; err == nil {
+			redacted, err = isParentRedacted(ctx, of)
+		}
+		return struct{}{}, redacted, err
+	})
 	if err != nil {
 		return err
 	}
-	// A requester who asked for what a sweep had taken was given that redaction, and has sent none.
-	swept, err := of.index.SweptBy(ctx, sweep.RoomID, sweep.EventID)
-	if err != nil {
-		return err
-	}
-	if swept != "" || slices.ContainsFunc(redactions, func(e store.Event) bool { return e.Sender == sweep.Requester }) {
+	if redacted {
 		return watches.KeepWatch(ctx, sweep.ID, sweep.CreatedAt+watchFor.Milliseconds())
 	}
 	if err := errors.Join(watches.ForgetCause(ctx, sweep.ID), watches.EndWatch(ctx, sweep.ID, time.Now().Add(parentGrace).UnixMilli())); err != nil {
 		return err
 	}
 	return errParentNotRedacted
+}
+
+func isParentRedacted(ctx context.Context, of subject) (bool, error) {
+	sweep := of.sweep
+	redactions, err := of.index.Redactions(ctx, sweep.RoomID, sweep.EventID)
+	if err != nil || slices.ContainsFunc(redactions, func(e store.Event) bool { return e.Sender == sweep.Requester }) {
+		return err == nil, err
+	}
+	// A requester who asked for what a sweep had taken was given that redaction, and has sent none.
+	swept, err := of.index.SweptBy(ctx, sweep.RoomID, sweep.EventID)
+	return swept != "", err
 }
 
 func (s relationSelector) plan(context.Context) (plan, error) {
