@@ -75,16 +75,16 @@ func TestSweepsThatShareARoomOverlapByTenAtMostAndLeaveItMerged(t *testing.T) {
 func TestRoomIsMergedThoughSomeoneElseRedactsTheSweepsLastEvents(t *testing.T) {
 	s := newScene(t)
 	spam := s.landed(append(s.flood(3), s.spammer.FloodUnordered(s.room, 16)...)...)
-	first := s.Proxy.Inject(testserver.First(1, testserver.Redactions), testserver.Hang)
+	held := s.Proxy.Inject(testserver.Redactions, testserver.Hang)
 	requireMerged := s.watchOverlap()
 	s.moderator.BanWithFlag(s.room, s.spammer.ID)
-	first.AwaitHits(1)
+	held.AwaitHits(1)
 
 	for _, oldest := range spam[:3] {
 		s.moderator.Redact(s.room, oldest, nil)
 	}
 	s.Settle()
-	first.Remove()
+	held.Remove()
 
 	s.sweepEnded(s.moderator, s.onlySweep())
 	s.requireRedactedOnce(spam...)
