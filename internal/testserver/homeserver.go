@@ -31,6 +31,7 @@ type Homeserver struct {
 
 	dir     string
 	secret  string
+	mas     *MAS
 	relay   *relay
 	argv    []string
 	process *process
@@ -124,6 +125,9 @@ func (h *Homeserver) Pause(t T, room id.RoomID) (resume func()) {
 // register makes an account with the registration API that Synapse and Dendrite share.
 func (h *Homeserver) register(t T, localpart, password string, admin bool) Reply {
 	t.Helper()
+	if h.mas != nil {
+		return h.mas.register(t, localpart, password, admin)
+	}
 	address := h.URL + "/_synapse/admin/v1/register"
 	offer := request(context.Background(), loopback, http.MethodGet, address, nil, nil)
 	check(t, offer.Failure())

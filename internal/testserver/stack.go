@@ -26,6 +26,8 @@ type Options struct {
 	Bare bool
 	// Users is the value of `redactd init --users`.
 	Users string
+	// MAS, from StartMAS, takes over the local Synapse's accounts and tokens.
+	MAS *MAS
 	// Binary is a redactd to run in place of one built from this checkout.
 	Binary string
 }

@@ -27,6 +27,9 @@ func (h *Homeserver) startSynapse(t T, postgres *Postgres, peer *Homeserver, opt
 	config := h.synapseBasics(t, postgres.Database(t))
 	config["app_service_config_files"] = append(registrations, h.botRegistration(t, nil))
 	maps.Copy(config, loopbackFederation(h, peer))
+	if opts.MAS != nil {
+		maps.Copy(config, opts.MAS.attach(h))
+	}
 	if !opts.DefaultLimits {
 		maps.Copy(config, liftedLimits())
 	}
