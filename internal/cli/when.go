@@ -3,15 +3,13 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"regexp"
-	"strconv"
 	"strings"
 	"time"
+
+	"redactd/internal/duration"
 )
 
 const timeLayout = "2006-01-02 15:04:05"
-
-var leadingDays = regexp.MustCompile(`^(\d{1,4})d`)
 
 // when is the value of --since or --until.
 type when string
@@ -52,7 +50,7 @@ func parseWhen(text string, now time.Time) (int64, error) {
 		return 0, nil
 	}
 	text = strings.TrimSpace(text)
-	if ago, ok := parseAgo(text); ok {
+	if ago, err := duration.Parse(text); err == nil && ago >= 0 {
 		return max(1, now.Add(-ago).UnixMilli()), nil
 	}
 	layouts := []string{time.RFC3339, timeLayout, "2006-01-02T15:04:05", "2006-01-02 15:04", "2006-01-02T15:04", time.DateOnly}
@@ -62,19 +60,6 @@ func parseWhen(text string, now time.Time) (int64, error) {
 		}
 	}
 	return 0, fmt.Errorf("%q is neither an age like 90s, 2h or 7d nor a time like 2026-01-31T18:00", text)
-}
-
-func parseAgo(text string) (time.Duration, bool) {
-	var days time.Duration
-	if match := leadingDays.FindStringSubmatch(text); match != nil {
-		n, _ := strconv.Atoi(match[1])
-		days, text = time.Duration(n)*24*time.Hour, text[len(match[0]):]
-		if text == "" {
-			return days, true
-		}
-	}
-	rest, err := time.ParseDuration(text)
-	return days + rest, err == nil && rest >= 0 && days+rest >= 0
 }
 
 func formatTime(ms int64) string {

@@ -14,6 +14,7 @@ func TestTimesAreAgesOrLocalDates(t *testing.T) {
 		"90s":                  90 * time.Second,
 		" 2h ":                 2 * time.Hour,
 		"7d":                   7 * 24 * time.Hour,
+		"2w":                   14 * 24 * time.Hour,
 		"1d12h":                36 * time.Hour,
 		"2026-01-31":           12 * time.Hour,
 		"2026-01-31T11:30":     30 * time.Minute,

@@ -102,6 +102,13 @@ func TestEnvironmentOverridesTheFile(t *testing.T) {
 	assert.InDelta(t, 0.5, c.Redaction.Pace, 0)
 }
 
+func TestDurationsTakeDaysAndWeeks(t *testing.T) {
+	t.Setenv("REDACTD_POLICY_SELF_WINDOW", "1d12h")
+	c := mustLoad(t, minimal+"index:\n  ttl: 2w\n")
+	assert.Equal(t, 14*24*time.Hour, c.Index.TTL)
+	assert.Equal(t, 36*time.Hour, c.Policy.SelfWindow)
+}
+
 func TestEverySettingHasAVariable(t *testing.T) {
 	samples := map[reflect.Kind]string{
 		reflect.String: "text", reflect.Bool: "true", reflect.Int: "7", reflect.Float64: "0.5",
@@ -157,7 +164,8 @@ func TestMistakeNamesItsLineAndHoldsNoSecret(t *testing.T) {
 		"server:\n  listen: 127.0.0.1:8008":           "line 2: homeserver.url is redactd's own address",
 		"server:\n  trusted_proxies: [SECRET]":        "line 5: server.trusted_proxies must list addresses or CIDRs",
 		"metrics:\n  listen: 127.0.0.1:29330":         "line 5: metrics.listen must differ from server.listen",
-		"index:\n  ttl: 30d":                          "line 5: index.ttl must be a duration in s, m or h",
+		"index:\n  ttl: 30 days":                      "line 5: index.ttl must be a duration such as",
+		"index:\n  ttl: 30":                           "line 5: index.ttl must be a duration such as",
 		"index:\n  ttl: 0":                            "line 5: index.ttl must be more than 0",
 		"redaction:\n  pace: NaN":                     "line 5: redaction.pace must be a number",
 		"redaction:\n  state_types: ['m.room.*']":     "line 5: redaction.state_types item 1 must be one event type",

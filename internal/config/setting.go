@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"redactd/internal/duration"
 )
 
 // setting is one field of a Config. The file and the environment both write through it, so that
@@ -56,8 +58,8 @@ func (s setting) set(text string) error {
 			return errors.New("must be a number, such as 10 or 0.5")
 		}
 	case *time.Duration:
-		if *target, err = time.ParseDuration(text); err != nil {
-			return errors.New("must be a duration in s, m or h, such as 90s or 720h (30 days)")
+		if *target, err = duration.Parse(text); err != nil {
+			return errors.New("must be a duration such as 90s, 15m, 12h, 30d or 2w, of less than 290 years")
 		}
 	default:
 		return fmt.Errorf("has the unsupported type %T", target)
