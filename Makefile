@@ -44,12 +44,12 @@ lint: ## Check the Go and its exported names, and the shell, JavaScript and Pyth
 	"$(CACHE)/nio/bin/ruff" format --no-cache --check e2e
 
 test: ## Run the tests on real Postgres and Synapse
-	@scripts/install-tools cc postgres synapse
+	@scripts/install-tools cc postgres pgbouncer synapse
 	@echo 'go test -race ./..., but for the slow tests'
 	@$(TEST) -race -skip '$(SLOW)' ./...
 
 test-quick: ## Run the tests that need no Synapse
-	@scripts/install-tools postgres
+	@scripts/install-tools postgres pgbouncer
 	$(TEST) $$(go list ./... | grep -Ev '$(NEEDS_SYNAPSE)')
 
 soak: ## Try SEEDS (1000) simulated bad days

@@ -27,13 +27,18 @@ var ErrNewer = errors.New("the database was written by a newer release of redact
 
 // Apply runs the migrations that the database lacks, River's included. Replicas may call it at once.
 func Apply(ctx context.Context, pool *pgxpool.Pool) error {
-	// The lock has a connection of its own, and ends with it.
+	// The lock has a transaction of its own, and ends with it. One of the session would stay behind in a pooler.
 	conn, err := pgx.ConnectConfig(ctx, pool.Config().ConnConfig)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = conn.Close(context.WithoutCancel(ctx)) }()
-	if _, err := conn.Exec(ctx, `SELECT pg_advisory_lock($1)`, int64(lockID)); err != nil {
+	lock, err := conn.Begin(ctx)
+	if err == nil {
+		defer func() { _ = lock.Rollback(ctx) }()
+		_, err = lock.Exec(ctx, `SELECT set_config('idle_in_transaction_session_timeout', '0', true), pg_advisory_xact_lock($1)`, int64(lockID))
+	}
+	if err != nil {
 		return fmt.Errorf("take the migration lock: %w", err)
 	}
 	if err := Check(ctx, pool); err != nil {

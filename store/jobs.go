@@ -85,6 +85,9 @@ func (s *Store) Work(ctx context.Context, handlers Handlers) error {
 		river.QueueDefault: {MaxWorkers: maxWorkers}, promptQueue: {MaxWorkers: maxWorkers}, pushedQueue: {MaxWorkers: maxWorkers},
 	}
 	config.JobTimeout = -1
+	if s.route.pooled {
+		config.PollOnly, config.FetchPollInterval = true, pooledPollInterval
+	}
 	config.CompletedJobRetentionPeriod = time.Hour
 
 	client, err := river.NewClient(riverpgxv5.New(s.pool), config)

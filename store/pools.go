@@ -3,7 +3,7 @@ package store
 import (
 	"context"
 	"errors"
-	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,7 +14,8 @@ import (
 const (
 	defaultPoolSize = 12
 	// Of a replica's connections, one is kept for pushes and one for leases, so that neither waits behind other work.
-	reserved = 2
+	reserved         = 2
+	statementTimeout = 30 * time.Second
 )
 
 func parseURL(url string) (*pgxpool.Config, error) {
@@ -32,30 +33,15 @@ func parseURL(url string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
-// withConnection runs work that may take long, such as a migration, on a pool of its own.
-func withConnection(ctx context.Context, url string, work func(context.Context, *pgxpool.Pool) error) error {
-	config, err := parseURL(url)
-	if err != nil {
-		return err
-	}
-	pool, err := pgxpool.NewWithConfig(ctx, config)
-	if err != nil {
-		return err
-	}
-	defer pool.Close()
-	if err := pool.Ping(ctx); err != nil {
-		return fmt.Errorf("connect to Postgres: %w", err)
-	}
-	return work(ctx, pool)
-}
-
 // openPools connects to nothing until a connection is needed.
-func (s *Store) openPools(ctx context.Context, url string) error {
-	config, err := parseURL(url)
-	if err != nil {
-		return err
+func (s *Store) openPools(ctx context.Context, config *pgxpool.Config, timeout time.Duration) (err error) {
+	s.route.adapt(config.ConnConfig)
+	switch {
+	case !s.route.pooled:
+		config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error { return limitStatements(ctx, conn, timeout) }
+	case !s.route.limited:
+		config.ConnConfig.Tracer = deadline(timeout)
 	}
-	config.AfterConnect = limitStatements
 	open := func(size int32) (pool *pgxpool.Pool) {
 		sized := config.Copy()
 		sized.MaxConns, sized.MinConns, sized.MinIdleConns = size, min(sized.MinConns, size), min(sized.MinIdleConns, size)
@@ -69,11 +55,11 @@ func (s *Store) openPools(ctx context.Context, url string) error {
 }
 
 // limitStatements sets a timeout, and turns off the compiling of plans, which takes far longer than any statement here.
-// It leaves what the admin has set as it is. They are no parameters of the connection, which a pooler would refuse.
-func limitStatements(ctx context.Context, conn *pgx.Conn) error {
+// It leaves what the admin has set as it is.
+func limitStatements(ctx context.Context, conn *pgx.Conn, timeout time.Duration) error {
 	_, err := conn.Exec(ctx, `
-		SELECT set_config(name, value, false) FROM (VALUES ('statement_timeout', '30s'), ('jit', 'off')) wanted(name, value)
-		WHERE name IN (SELECT name FROM pg_settings WHERE source = 'default')`)
+		SELECT set_config(name, value, false) FROM (VALUES ('statement_timeout', $1), ('jit', 'off')) wanted(name, value)
+		WHERE name IN (SELECT name FROM pg_settings WHERE source = 'default')`, strconv.FormatInt(timeout.Milliseconds(), 10))
 	return err
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/riverqueue/river"
 	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+	"github.com/rs/zerolog"
 
 	"redactd/migrations"
 )
@@ -26,18 +27,29 @@ import (
 // Store is a migrated database.
 type Store struct {
 	pool, pushes, leases *pgxpool.Pool
+	route                route
 	// jobs only inserts. Work starts the client that runs them.
 	jobs *river.Client[pgx.Tx]
 }
 
 // Open connects to the database and migrates it.
 func Open(ctx context.Context, url string) (*Store, error) {
-	if err := withConnection(ctx, url, migrations.Apply); err != nil {
+	return open(ctx, url, statementTimeout)
+}
+
+func open(ctx context.Context, url string, timeout time.Duration) (*Store, error) {
+	config, err := parseURL(url)
+	if err != nil {
 		return nil, err
 	}
 	s := &Store{}
-	err := s.openPools(ctx, url)
-	if err == nil {
+	if s.route, err = prepare(ctx, config, migrations.Apply); err != nil {
+		return nil, err
+	}
+	if s.route.pooled {
+		zerolog.Ctx(ctx).Info().Msg("Postgres is behind a pooler such as PgBouncer, so redactd polls for its work")
+	}
+	if err = s.openPools(ctx, config, timeout); err == nil {
 		s.jobs, err = river.NewClient(riverpgxv5.New(s.pool), jobConfig())
 	}
 	if err != nil {
@@ -49,7 +61,11 @@ func Open(ctx context.Context, url string) (*Store, error) {
 
 // Check connects to the database and checks that this release can use it. It changes nothing.
 func Check(ctx context.Context, url string) error {
-	return withConnection(ctx, url, migrations.Check)
+	config, err := parseURL(url)
+	if err == nil {
+		_, err = prepare(ctx, config, migrations.Check)
+	}
+	return err
 }
 
 // Ping checks that the database answers.
@@ -141,7 +157,8 @@ func IsFailure(err error) bool {
 	_, answered := errors.AsType[*pgconn.PgError](err)
 	_, network := errors.AsType[*net.OpError](err)
 	_, connecting := errors.AsType[*pgconn.ConnectError](err)
-	return answered || network || connecting || pgconn.SafeToRetry(err) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgx.ErrTxCommitRollback)
+	return answered || network || connecting || pgconn.SafeToRetry(err) || pgconn.Timeout(err) ||
+		errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgx.ErrTxCommitRollback)
 }
 
 func now() int64 { return time.Now().UnixMilli() }

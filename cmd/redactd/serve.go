@@ -49,17 +49,25 @@ func (c *serveCmd) Run(ctx context.Context) (err error) {
 	if url == "" {
 		postgres, startErr := privatepg.Start(ctx, cfg.Database.DataDir)
 		if startErr != nil {
-			return startErr
+			return unlessStopped(ctx, startErr)
 		}
 		defer func() { err = errors.Join(err, postgres.Stop()) }()
 		url = postgres.URL()
 	}
 	db, err := store.Open(ctx, url)
 	if err != nil {
-		return err
+		return unlessStopped(ctx, err)
 	}
 	defer db.Close()
 	return serve(ctx, cfg, registration, db)
+}
+
+// unlessStopped drops the error of a start that a signal cut short, which is no failure.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
 }
 
 func newLogger(settings config.Log) (zerolog.Logger, error) {

@@ -15,6 +15,9 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/rs/zerolog"
+
+	"redactd/internal/overdue"
 )
 
 const (
@@ -49,14 +52,17 @@ func majorVersion(home string) (int, error) {
 
 // launch starts Postgres, making the cluster if need be, and waits until it takes connections.
 func (c *cluster) launch(ctx context.Context) (*process, error) {
+	stop := c.explainWait(ctx, "Waiting for the lock on the private Postgres's folder, which processes of an earlier Postgres still hold")
 	// Every Postgres process inherits this lock, so getting it proves that none is left from before.
 	home, err := lockFolder(ctx, c.home, time.Minute, c.stopOrphan)
+	stop()
 	if errors.Is(err, errLocked) {
 		return nil, fmt.Errorf("processes of an earlier Postgres still use %s: stop them, then try again", c.home)
 	} else if err != nil {
 		return nil, err
 	}
 	defer home.Close()
+	defer c.explainWait(ctx, "Waiting for the private Postgres to start, which takes longer after a crash")()
 
 	if err := c.create(ctx, home); err != nil {
 		return nil, err
@@ -81,6 +87,12 @@ func (c *cluster) launch(ctx context.Context) (*process, error) {
 		return nil, err
 	}
 	return p, nil
+}
+
+func (c *cluster) explainWait(ctx context.Context, message string) (stop func()) {
+	return overdue.Watch(ctx, func(ctx context.Context, waited time.Duration) {
+		zerolog.Ctx(ctx).Info().Stringer("waited", waited).Str("log", c.log.Name()).Msg(message)
+	})
 }
 
 // create builds the cluster under another name, so that a kill cannot leave half of one in place.
