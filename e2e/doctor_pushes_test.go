@@ -83,7 +83,7 @@ func TestDoctorTellsAReplayFromABacklog(t *testing.T) {
 	stop := s.keepPushing(installed.Add(-30 * 24 * time.Hour))
 	replay := s.doctorWhen("failed")
 	stop()
-	replay.requireFinding(t, "pushes", "failed", "docs/install.md#skip-the-replay")
+	replay.requireFinding(t, "pushes", "failed", "docs/pushes.md#skip-the-replay")
 	require.Contains(t, replay["pushes"].Detail, "30 days")
 
 	s.keepPushing(installed)

@@ -41,10 +41,10 @@ func newFirstAppservice(t *testing.T, moreHistory ...func(*scene)) *firstAppserv
 	return s
 }
 
-// skipReplay runs the block in docs/install.md.
+// skipReplay runs the block in docs/pushes.md.
 func (s *firstAppservice) skipReplay(t *testing.T) {
 	t.Helper()
-	manual, err := os.ReadFile(filepath.Join(testserver.ModuleRoot(t), "docs", "install.md"))
+	manual, err := os.ReadFile(filepath.Join(testserver.ModuleRoot(t), "docs", "pushes.md"))
 	require.NoError(t, err)
 	blocks := regexp.MustCompile("(?s)\n## Skip the replay\n.*?```sql\n(.*?)```").FindStringSubmatch(string(manual))
 	require.NotNil(t, blocks, "the section that doctor points to has a block of SQL")

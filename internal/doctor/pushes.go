@@ -53,7 +53,7 @@ func (e *examination) lookAtPushes(ctx context.Context) (result Result, mayPass 
 				"pass through redactd are acted on late."), false
 	case state == "replaying":
 		return failed("the homeserver is replaying its history, is %s behind, and pushes nothing new until it is through", behind).
-			fix("Wait, as Synapse takes about 20 minutes for a million events, or skip it: see docs/install.md#skip-the-replay."), true
+			fix("Wait, as Synapse takes about 20 minutes for a million events, or skip it: see docs/pushes.md#skip-the-replay."), true
 	case state == "stalled":
 		return failed("the homeserver has had events to push for %s, and none arrive", behind).
 			fix("If the ping check failed, mend that first. Send a message in any room: after a restart, Synapse pushes " +

@@ -58,7 +58,7 @@ func TestPushesFailOnlyIfTheyAreStillStuckOnASecondLook(t *testing.T) {
 		"current":              {[]answer{current}, OK, "up to date", ""},
 		"draining":             {[]answer{draining}, Warning, "1m30s behind", "Wait"},
 		"stalled":              {[]answer{stalled, stalled}, Failed, "1h0m0s", "Send a message"},
-		"replaying":            {[]answer{replaying, replaying}, Failed, "400 days", "docs/install.md#skip-the-replay"},
+		"replaying":            {[]answer{replaying, replaying}, Failed, "400 days", "docs/pushes.md#skip-the-replay"},
 		"a replay that ends":   {[]answer{replaying, current}, OK, "up to date", ""},
 		"a stall that ends":    {[]answer{stalled, draining}, Warning, "behind", "Wait"},
 		"an unknown state":     {[]answer{{200, `{"state":"other"}`}}, Failed, "could not say", "log"},
