@@ -13,21 +13,23 @@ const (
 	// Up to quickReads are sent at once. One that takes longer than slowRead is waiting for something, and lets another go, up to maxReads.
 	quickReads, maxReads = 24, 192
 	slowRead             = time.Second
-	// roomPages bounds one room's backward pages, each of which can wait a minute for a silent server.
-	roomPages = 16
+	// These bound backward pages, in one room and in all. Each can wait a minute for a silent server, which may be in many rooms.
+	roomPages, allPages = 16, 128
+	// roomlessReads has places of their own for reads such as who is calling, which no room's trouble may hold up.
+	roomlessReads = 64
 	// roomReads bounds all of one room's reads, so that a room whose calls hang leaves places for the others.
 	roomReads = 32
 )
 
 // readLanes bound the reads that are on their way.
 type readLanes struct {
-	quick, all   *lane.Lane
-	pages, rooms *lane.ByKey[id.RoomID]
+	quick, all, allPages, roomless *lane.Lane
+	pages, rooms                   *lane.ByKey[id.RoomID]
 }
 
 func newReadLanes() readLanes {
 	return readLanes{
-		quick: lane.New(quickReads, slowRead), all: lane.New(maxReads, 0),
+		quick: lane.New(quickReads, slowRead), all: lane.New(maxReads, 0), allPages: lane.New(allPages, 0), roomless: lane.New(roomlessReads, 0),
 		pages: lane.NewByKey[id.RoomID](roomPages, 0), rooms: lane.NewByKey[id.RoomID](roomReads, 0),
 	}
 }
@@ -51,13 +53,13 @@ func (l readLanes) enter(ctx context.Context, room, pageOf id.RoomID) (leave fun
 		}
 	}
 	lanes := []func(context.Context) (lane.Place, error){
-		func(ctx context.Context) (lane.Place, error) { return l.pages.Enter(ctx, pageOf) },
+		func(ctx context.Context) (lane.Place, error) { return l.pages.Enter(ctx, pageOf) }, l.allPages.Enter,
 		func(ctx context.Context) (lane.Place, error) { return l.rooms.Enter(ctx, room) }, l.all.Enter, l.quick.Enter,
 	}
 	if room == "" {
-		lanes = lanes[2:]
+		lanes = append(lanes[:0], l.roomless.Enter, l.quick.Enter)
 	} else if pageOf == "" {
-		lanes = lanes[1:]
+		lanes = lanes[2:]
 	}
 	for _, enter := range lanes {
 		place, err := enter(ctx)

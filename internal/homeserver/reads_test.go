@@ -44,7 +44,7 @@ func newStuck(t *testing.T) *stuck {
 			<-freed
 			hold(-1)
 		}
-		reply(200, `{"chunk":[],"event_id":"$made"}`)(w, r)
+		reply(200, `{"chunk":[],"joined_rooms":[],"event_id":"$made"}`)(w, r)
 	})
 	t.Cleanup(func() { s.finish() })
 	return s
@@ -111,6 +111,24 @@ func TestPagesThatWaitForASilentServerTakeOnlyTheirRoomsPlaces(t *testing.T) {
 	s.crowd(2*maxReads, 1, roomPages, backwards)
 	require.NoError(t, s.page(t.Context(), "!other:home.test", backwards))
 	assert.Equal(t, roomPages, s.finish())
+}
+
+func TestASilentServerInManyRoomsLeavesPlacesForOtherReads(t *testing.T) {
+	s := newStuck(t)
+	s.reads.quick = lane.New(quickReads, time.Millisecond)
+	s.crowd(2*maxReads, maxReads, allPages, backwards)
+	require.NoError(t, s.page(t.Context(), "!other:home.test", forwards))
+	assert.Equal(t, allPages, s.finish())
+}
+
+func TestReadsOfNoRoomGoOnWhileEveryRoomHangs(t *testing.T) {
+	s := newStuck(t)
+	s.reads.quick = lane.New(quickReads, time.Millisecond)
+	s.crowd(2*maxReads, maxReads, maxReads, forwards)
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+	defer cancel()
+	_, err := s.caller.JoinedRooms(ctx, "@someone:home.test")
+	require.NoError(t, err)
 }
 
 func TestReadThatGivesUpWaitingKeepsNoPlace(t *testing.T) {
