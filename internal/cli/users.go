@@ -136,15 +136,19 @@ func parseList(notes io.Writer, name, text string) (users []string, err error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	var headings []int
+	var under unnamedTable
 	for i, line := range lines {
 		line = bullet.ReplaceAllString(comment.ReplaceAllString(strings.TrimFunc(line, isInvisible), ""), "")
 		if err := yamlfile.CheckEncoding(line); err != nil {
 			return nil, fmt.Errorf("%s: %w", yamlfile.Place(name, i+1), err)
 		}
 		found, err := usersIn(line)
+		if err == nil {
+			err = under.check(line)
+		}
 		switch {
 		case err != nil && len(users) == 0 && !likeAnID.MatchString(line):
-			headings = append(headings, i+1)
+			headings, under = append(headings, i+1), tableUnder(line)
 		case err != nil:
 			return nil, fmt.Errorf("%s: %w", yamlfile.Place(name, i+1), err)
 		}

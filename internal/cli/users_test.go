@@ -130,3 +130,33 @@ func FuzzParseList(f *testing.F) {
 		}
 	})
 }
+
+func TestATableNeverYieldsTheUsersOfAnotherColumn(t *testing.T) {
+	fill := strings.NewReplacer("ANN", ann, "BOB", bob, "MOD", "@mod:example.org").Replace
+	for content, want := range map[string]string{
+		"spammer,reported_by\nANN,MOD\n":                "line 2: this table has users in more than one column",
+		"Raid\n\nspammer;victim\n\nANN;\n;MOD\n":        "line 6: this table has users in more than one column",
+		"\"Banned\"\t\"By\"\n\"ANN\"\t\"MOD\"\n":        "line 2: this table has users in more than one column",
+		"sender,user_id\nMOD,ANN\n":                     "line 2: this table has users in more than one column",
+		"name,user_id\nAnn,ANN\n#Mod,MOD\n":             "line 3: this row may be a remark",
+		"name,user_id\nAnn,ANN\n#,MOD\n":                "line 3: this row may be a remark",
+		"room,user_id\n!a:b.example,ANN\n#!a:b.c,MOD\n": "line 3: this row may be a remark",
+		"room,user_id\n#a:b.example,ANN\n##a:b.c,MOD\n": "line 3: this row may be a remark",
+	} {
+		_, _, err := read(t, fill(content))
+		assert.ErrorContains(t, err, want, content)
+	}
+	for _, content := range []string{
+		"spammer,note\nANN,\nBOB,\n",
+		"Raid, 31 January\nANN\nBOB # after MOD, MOD\n",
+		"Raid, 31 January\nuser_id\nANN, BOB\n",
+		"Raiders,,\nANN,BOB\n",
+		"user_id,why\nANN,spam\n#MOD,no\nBOB,spam\n",
+		"room,user_id\n#lobby:example.org,ANN\n# Mod,MOD\n\"#1 fan\",BOB\n",
+		"name,user_id\n\"# one\",ANN\nBob,BOB\n",
+	} {
+		users, _, err := read(t, fill(content))
+		require.NoError(t, err, content)
+		assert.Equal(t, []string{ann, bob}, users, content)
+	}
+}
