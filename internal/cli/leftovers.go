@@ -108,10 +108,25 @@ func (s sweep) foundNothing() bool {
 	return !s.hasWork() && s.Skipped+s.Uncertain == 0
 }
 
+// suspects are the arguments that may be why nothing was found.
+func (s selector) suspects() string {
+	words := []string{"the IDs"}
+	if s.Since != 0 || s.Until != 0 {
+		words = append(words, "the time range")
+	}
+	if len(s.Types) > 0 {
+		words = append(words, "--type (such as m.room.message or m.reaction)")
+	}
+	if s.Contains != "" || s.ByText {
+		words = append(words, "--contains")
+	}
+	return strings.Join(words, ", and ")
+}
+
 // printLeftovers says what stays and why, and what could not be looked at.
 func (s sweep) printLeftovers(w io.Writer, again hints) {
 	if s.foundNothing() && s.State != stateRunning {
-		say(w, "Nothing was found in the rooms where you may redact. If the spam is still there, check the IDs.")
+		say(w, "Nothing was found in the rooms where you may redact. If the spam is still there, check %s.", s.suspects())
 	}
 	if s.Skipped > 0 {
 		say(w, "Skipped by rule: %s (plain joins, other state, redactions, moderators' events, or too old for the policy).", count(s.Skipped, "event"))

@@ -201,3 +201,16 @@ func TestAStoredSweepGivesThatCommandOnlyIfItRepeatsAllItsLimits(t *testing.T) {
 	require.NoError(t, scripted(t, answer(200, sparedJSON(one+`,"include_moderators":true`))).FollowSweep(t.Context(), terminal, "7"))
 	assert.NotContains(t, out.String(), "--include-moderators")
 }
+
+func TestFindingNothingPointsAtTheFiltersThatWereGiven(t *testing.T) {
+	for filters, want := range map[string]string{
+		`"by":"sender"`:                  `check the IDs\.`,
+		`"since":1,"types":["reaction"]`: `the time range, and --type .*m\.reaction`,
+		`"by_text":true`:                 `the IDs, and --contains\.`,
+	} {
+		terminal, out := screen("")
+		client := scripted(t, answer(200, `{"state":"done",`+filters+`}`))
+		require.NoError(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{lobby, ann}, DryRun: true}))
+		require.Regexp(t, want, out.String())
+	}
+}
