@@ -29,6 +29,7 @@ func (r redaction) preview(ctx context.Context) (confirmed sweepRequest, proceed
 	if r.options.DryRun || !shown.hasWork() && (shown.sawEverything() || bansUnseen) {
 		if t.JSON {
 			r.noteUnmatched(ctx, t.Err, shown)
+			r.noteIdleExceptions(ctx, t.Err)
 			return confirmed, false, errors.Join(sayJSON(t.Out, shown.raw), r.verdict(shown))
 		}
 		r.printPreview(ctx, t.Out, shown, confirmed)
@@ -77,6 +78,22 @@ func (r sweepRequest) heldTo(shown sweep) sweepRequest {
 	return r
 }
 
+// uncertainOnceNamed counts the uncertain events of a sweep by time whose senders the confirmed request names.
+// A name also takes what is dated before the range but provably arrived within it.
+func (s sweep) uncertainOnceNamed(confirmed sweepRequest) (events int) {
+	if s.By != byTime {
+		return 0
+	}
+	for _, room := range s.Rooms {
+		for _, sender := range room.UncertainSenders {
+			if slices.Contains(confirmed.UserIDs, sender.UserID) {
+				events += sender.Uncertain
+			}
+		}
+	}
+	return events
+}
+
 func question(shown sweep, request sweepRequest) string {
 	words := "Redact " + count(shown.Matched, "event")
 	switch {
@@ -87,6 +104,9 @@ func question(shown sweep, request sweepRequest) string {
 	case !shown.hasWork():
 		words = "Nothing was found, but not everything was seen. Redact whatever turns up"
 	}
+	if n := shown.uncertainOnceNamed(request); n > 0 {
+		words += fmt.Sprintf(", and up to %d of the uncertain", n)
+	}
 	if request.QuarantineMedia {
 		words += " and quarantine the media"
 	}
@@ -95,6 +115,10 @@ func question(shown sweep, request sweepRequest) string {
 
 func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep, confirmed sweepRequest) {
 	s.Contains = r.asked.Contains
+	held := r.asked.picksSenders() && !confirmed.picksSenders() && !r.options.DryRun
+	if held {
+		s.Until = confirmed.Until
+	}
 	say(w, "Preview: %s", s.selector)
 	if len(s.Rooms) > 0 {
 		s.printRooms(w, []any{"ROOM", "TO REDACT", "SOFT-FAILED", "SKIPPED"}, func(room sweepRoom) []any {
@@ -107,12 +131,15 @@ func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep, confi
 	}
 	say(w, "")
 	r.noteUnmatched(ctx, w, s)
+	r.noteIdleExceptions(ctx, w)
 	s.printLeftovers(w, r.hints())
 	if s.Ban {
 		say(w, "%s.", s.describeBans("to make", "to withdraw", "that would be refused"))
 	}
 	switch {
-	case r.asked.picksSenders() && !confirmed.picksSenders() && !r.options.DryRun:
+	case held && confirmed.Until == 0:
+		say(w, "Only the senders above are taken, with what they send meanwhile. Anyone who turns up after this preview stays.")
+	case held:
 		say(w, "Only the senders above are taken. Anyone who turns up after this preview stays.")
 	case (confirmed.endsWhenAccepted() || confirmed.PreviewedAt != 0) && s.Until != 0:
 		say(w, "Anything sent after %s stays.", formatTime(s.Until))

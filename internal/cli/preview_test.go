@@ -150,3 +150,41 @@ func TestANameThatMatchesNoOneSaysSoWithOrWithoutAPreview(t *testing.T) {
 		}
 	}
 }
+
+func TestAPreviewThatIsHeldToNamesSaysWhatElseTheNamesTake(t *testing.T) {
+	preview := strings.Replace(raidPreview, `"matched":3,`, `"matched":3,"banned":2,"uncertain":7,"rooms":[{"uncertain":7,
+		"uncertain_senders":[{"user_id":"`+ann+`","uncertain":2},{"user_id":"@unlisted:example.org","uncertain":5}]}],`, 1)
+	shown := func(options RedactOptions) string {
+		options.Targets, options.Since, options.Contains = []string{lobby}, "1h", "coins"
+		terminal, out := screen("n\n")
+		require.Error(t, scripted(t, answer(200, preview)).Redact(t.Context(), terminal, options))
+		return out.String()
+	}
+	held := shown(RedactOptions{Ban: true})
+	assert.Contains(t, held, "redact 3 events, and up to 2 of the uncertain?")
+	assert.Contains(t, held, "with what they send meanwhile")
+	assert.NotContains(t, held, " until ", "the request has no end")
+	assert.NotContains(t, shown(RedactOptions{Ban: true, Until: "1m"}), "meanwhile")
+	assert.NotContains(t, shown(RedactOptions{}), "up to")
+}
+
+func TestAnExceptionThatMatchesNoOneSaysSo(t *testing.T) {
+	const silent, typo = "@silent:example.org", "@anne:spam.example"
+	members := func(w http.ResponseWriter, _ *http.Request) { answer(200, `{"joined":{"`+silent+`":{}}}`)(w, nil) }
+	sweeps := func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		if gjson.GetBytes(body, "except_user_ids").Exists() {
+			answer(200, `{"state":"done","matched":1,"senders":[{"user_id":"`+bob+`","matched":1}]}`)(w, r)
+			return
+		}
+		assert.True(t, gjson.GetBytes(body, "dry_run").Bool(), "no sweep runs without its exceptions")
+		answer(200, raidPreview)(w, r)
+	}
+	for _, options := range []RedactOptions{{}, {DryRun: true}, {Yes: true}} {
+		options.Targets, options.Since, options.Newcomers, options.Except = []string{lobby}, "1h", true, []string{ann, silent, typo}
+		terminal, out := screen("y\n")
+		require.NoError(t, scriptedBeside(t, members, sweeps).Redact(t.Context(), terminal, options))
+		assert.Contains(t, out.String(), "--except "+typo+" matches no one")
+		assert.Equal(t, 1, strings.Count(out.String(), "matches no one"), out.String())
+	}
+}

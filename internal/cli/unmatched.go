@@ -93,6 +93,31 @@ func (r redaction) printUnmatched(ctx context.Context, w io.Writer, known sweep)
 	}
 }
 
+// noteIdleExceptions names each user of --except who is neither in the room nor among those whom the sweep would
+// otherwise take. If the ID is mistyped, the bystander who was meant is not spared.
+func (r redaction) noteIdleExceptions(ctx context.Context, w io.Writer) {
+	idle := slices.Clone(r.asked.ExceptUserIDs)
+	if len(idle) > 0 && r.asked.Scope != scopeGlobal {
+		joined := r.client.joined(ctx, r.asked.RoomID)
+		idle = slices.DeleteFunc(idle, func(name string) bool { return joined[id.UserID(name)] })
+	}
+	if len(idle) == 0 {
+		return
+	}
+	everyone := sweepRequest{selector: r.asked.selector}
+	everyone.ExceptUserIDs = nil
+	known, err := r.client.dryRun(ctx, everyone)
+	if err != nil {
+		say(w, "The names in --except could not be checked: %s", err)
+		return
+	}
+	for _, name := range idle {
+		if !slices.ContainsFunc(known.Senders, func(s sender) bool { return s.UserID == name }) && !slices.Contains(r.asked.names(), name) {
+			say(w, "--except %s matches no one whom this sweep takes, and so spares no one: check the ID.", name)
+		}
+	}
+}
+
 // joined is empty if the user may not see the room's members, as an operator need not.
 func (c *Client) joined(ctx context.Context, room string) map[id.UserID]bool {
 	ctx, cancel := context.WithTimeout(ctx, sampleTime)
