@@ -44,34 +44,31 @@ export function senderList(senders, context) {
     }
   }
 
-  /**
-   * @param {Sender[]} members
-   * @param {(sender: Sender) => boolean} ticked
-   */
-  function tick(members, ticked) {
-    ticks.set(members, ticked);
+  /** @param {() => void} change */
+  function tick(change) {
+    change();
     mirror();
     context.onTick();
   }
 
-  /** @param {Sender[]} members */
-  function checkbox(members) {
+  /**
+   * @param {Sender[]} members
+   * @param {(ticked: boolean) => void} set
+   */
+  function checkbox(members, set) {
     // A server that is partly ticked is cleared first: one click must not tick its regulars.
-    const box = h("input", { type: "checkbox", tabindex: -1, change: () => {
-      const none = !members.some(ticks.has);
-      tick(members, () => none);
-    } });
+    const box = h("input", { type: "checkbox", tabindex: -1, change: () => tick(() => set(!members.some(ticks.has))) });
     boxes.set(box, members);
     return box;
   }
 
   const groups = groupByServer(senders).map(({ server, senders: members }) => h("div", { class: "server", role: "group", "aria-label": server },
     h("label", { class: "tick" },
-      checkbox(members),
+      checkbox(members, (ticked) => ticks.setGroup(members, ticked)),
       h("span", { class: "grow heading" }, identifier(server), h("small", {}, makeUp(members))),
     ),
     h("ul", { class: "rows" }, ...members.map((sender) => {
-      const { element, load } = senderRow(sender, checkbox([sender]), context);
+      const { element, load } = senderRow(sender, checkbox([sender], (ticked) => ticks.set(sender, ticked)), context);
       loaders.set(element, load);
       return element;
     })),
@@ -85,8 +82,8 @@ export function senderList(senders, context) {
   const whole = h("input", { type: "checkbox", change: () => list.classList.toggle("whole", whole.checked) });
   return h("div", { class: "flow" },
     h("div", { class: "tools" },
-      h("button", { type: "button", click: () => tick(senders, (sender) => Boolean(sender.newcomer)) }, "Tick newcomers"),
-      h("button", { type: "button", click: () => tick(senders, () => false) }, "Untick all"),
+      h("button", { type: "button", click: () => tick(() => ticks.onlyNewcomers(senders)) }, "Tick newcomers"),
+      h("button", { type: "button", click: () => tick(() => ticks.clear(senders)) }, "Untick all"),
       h("label", {}, whole, "Wrap text"),
       h("small", { id: "sender-keys" }, "Arrow keys move, and Space ticks."),
     ),

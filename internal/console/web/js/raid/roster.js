@@ -33,17 +33,47 @@ export function groupByServer(senders) {
  * @param {boolean} tickNewcomers
  */
 export function createTicks(tickNewcomers) {
-  /** @type {Map<string, boolean>} */
+  /** @typedef {"ticked" | "unticked" | "while new"} Choice A narrower range can turn a newcomer into a regular. */
+  /** @type {Map<string, Choice>} */
   const chosen = new Map();
+  /** @type {Choice} */
+  const atFirst = tickNewcomers ? "while new" : "unticked";
+  /** @type {Choice} */
+  let others = atFirst;
+
   return {
     /** @param {Sender} sender */
-    has: (sender) => chosen.get(sender.user_id) ?? (tickNewcomers && Boolean(sender.newcomer)),
+    has(sender) {
+      const choice = chosen.get(sender.user_id) ?? others;
+      return choice === "ticked" || (choice === "while new" && Boolean(sender.newcomer));
+    },
+    /**
+     * @param {Sender} sender
+     * @param {boolean} ticked
+     */
+    set: (sender, ticked) => void chosen.set(sender.user_id, ticked ? "ticked" : "unticked"),
     /**
      * @param {Sender[]} senders
-     * @param {(sender: Sender) => boolean} ticked
+     * @param {boolean} ticked
      */
-    set(senders, ticked) {
-      for (const sender of senders) chosen.set(sender.user_id, ticked(sender));
+    setGroup(senders, ticked) {
+      for (const { user_id: userId, newcomer } of senders) {
+        const tick = newcomer ? "while new" : "ticked";
+        chosen.set(userId, ticked ? tick : "unticked");
+      }
+    },
+    /** @param {Sender[]} listed */
+    onlyNewcomers(listed) {
+      others = atFirst;
+      for (const { user_id: userId, newcomer } of listed) chosen.set(userId, newcomer ? "while new" : "unticked");
+    },
+    /**
+     * Also those whom the range or the text hides, or who are yet to join.
+     * @param {Sender[]} listed
+     */
+    clear(listed) {
+      others = "unticked";
+      for (const userId of [...chosen.keys(), ...listed.map((sender) => sender.user_id)]) chosen.set(userId, "unticked");
     },
   };
 }
