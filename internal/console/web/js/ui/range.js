@@ -35,6 +35,7 @@ export function rangePicker(earlier, first = []) {
    * @type {Range}
    */
   let exact = {};
+  let reported = "";
 
   /** @param {Range} range */
   function set(range) {
@@ -43,6 +44,7 @@ export function rangePicker(earlier, first = []) {
     to.value = localMinute(range.until);
     group.choose("custom");
     custom.hidden = false;
+    reported = halfTyped();
   }
 
   /**
@@ -57,6 +59,17 @@ export function rangePicker(earlier, first = []) {
     return time;
   }
 
+  /** Such a field has no value, which would leave that end of the range open. */
+  function halfTyped() {
+    if (from.validity.badInput) return "From";
+    return to.validity.badInput ? "To" : "";
+  }
+
+  // Browsers report no change between an empty field and a half-typed one.
+  function reportHalfTyped() {
+    if (halfTyped() !== reported) from.dispatchEvent(new Event("change", { bubbles: true }));
+  }
+
   /**
    * Throws if the fields make no range.
    * @param {number} now
@@ -65,6 +78,7 @@ export function rangePicker(earlier, first = []) {
   function get(now) {
     if (group.value() === "all") return {};
     if (group.value() !== "custom") return { since: now - Number(group.value()) * 60_000 };
+    if (halfTyped()) throw new Error(`Finish “${halfTyped()}”, or clear it.`);
     if (!from.value && !to.value) throw new Error("Fill in “From”, “To” or both.");
     // "To 14:05" includes what was sent during 14:05.
     const [since, until] = [read(from, exact.since, 0), read(to, exact.until, 59_999)];
@@ -73,6 +87,8 @@ export function rangePicker(earlier, first = []) {
   }
 
   group.element.addEventListener("change", () => (custom.hidden = group.value() !== "custom"));
+  custom.addEventListener("change", () => (reported = halfTyped()));
+  for (const type of ["keyup", "focusout"]) custom.addEventListener(type, reportHalfTyped);
   const [since, until] = ["since", "until"].map((name) => Number(earlier.get(name)));
   if (localMinute(since) || localMinute(until)) set({ since, until });
   return { element: h("div", { class: "flow" }, group.element, custom), inputs: group.inputs, get, set };
