@@ -10,6 +10,8 @@ const bars = 60;
 const height = 100;
 const step = 10;
 const gap = 2;
+/** A press wanders this many pixels, which on a phone is more than a bar. */
+const wander = 8;
 const barMinutes = [1, 2, 5, 15, 30, 60, 180, 360, 720];
 
 /**
@@ -35,8 +37,8 @@ export function joinChart(onPick) {
   /** @type {Range} */
   let selected = {};
   /**
-   * The bar where a drag began.
-   * @type {number | undefined}
+   * Where a drag began.
+   * @type {PointerEvent | undefined}
    */
   let anchor;
 
@@ -56,20 +58,20 @@ export function joinChart(onPick) {
   }
 
   /**
-   * A press that stays on one bar picks everything from there on.
+   * A press that stays in place picks everything from there on.
    * @param {PointerEvent} event
    * @returns {Range | undefined}
    */
   function dragged(event) {
     if (!span || anchor === undefined) return undefined;
-    const [first, last] = [anchor, barAt(event)].sort((a, b) => a - b);
-    const open = first === last || last === bars - 1;
+    const [first, last] = [barAt(anchor), barAt(event)].sort((a, b) => a - b);
+    const open = first === last || Math.abs(event.clientX - anchor.clientX) <= wander || last === bars - 1;
     return { since: span.since + first * span.barMs, until: open ? undefined : span.since + (last + 1) * span.barMs - 1 };
   }
 
   plot.addEventListener("pointerdown", (event) => {
     if (event.button !== 0 || !event.isPrimary) return;
-    anchor = barAt(event);
+    anchor = event;
     plot.setPointerCapture(event.pointerId);
   });
   plot.addEventListener("pointermove", (event) => anchor !== undefined && highlight(dragged(event) ?? selected));
