@@ -22,7 +22,9 @@ function firstText(...values) {
  */
 function describe({ type, content = {}, unsigned }) {
   if (unsigned?.redacted_because) return { kind: "hidden or redacted" };
-  const body = firstText(content["m.new_content"]?.body, content.body, content.formatted_body);
+  // Clients show new content only in an edit. Anywhere else it is a decoy.
+  const edited = content["m.relates_to"]?.rel_type === "m.replace" ? content["m.new_content"]?.body : undefined;
+  const body = firstText(edited, content.body, content.formatted_body);
   switch (type) {
     case "m.room.message": return { kind: attachments.get(content.msgtype) ?? (body ? undefined : "no text"), text: body };
     case "m.room.encrypted": return { kind: "encrypted" };
