@@ -1,5 +1,6 @@
 // A raid on one room: pick when it began, tick who took part, and ban them in one sweep.
 
+import { getState } from "../api/matrix.js";
 import { previewSweep } from "../api/redactd.js";
 import { now, pause } from "../clock.js";
 import { withStart } from "../plan.js";
@@ -14,7 +15,7 @@ import { exactInput, field } from "../ui/forms.js";
 import { leftovers } from "../ui/leftovers.js";
 import { roomMention } from "../ui/names.js";
 import { rangePicker } from "../ui/range.js";
-import { empty, failure, incompleteAddress, loading, unavailable } from "../ui/states.js";
+import { empty, failure, incompleteAddress, loading, notice, unavailable } from "../ui/states.js";
 import { count, moment } from "../words.js";
 import { confirmSweep } from "./confirm.js";
 
@@ -105,7 +106,8 @@ export function raidView({ params, me, signal }) {
    */
   function show(filter, preview, current) {
     const { senders = [] } = preview;
-    const onTick = () => offer(filter, senders.filter(ticks.has), senders.length);
+    const uncertain = new Map(preview.rooms.flatMap((room) => room.uncertain_senders ?? []).map((sender) => [sender.user_id, sender.uncertain]));
+    const onTick = () => offer(filter, senders.filter(ticks.has), senders.length, uncertain);
     fill(found, [makeUp(senders), `counted at ${moment(preview.created_at, "medium")}`].filter(Boolean).join(" · "));
     fill(report,
       filter.contains && h("small", {}, "Only the messages that contain this are counted and redacted."),
@@ -119,12 +121,15 @@ export function raidView({ params, me, signal }) {
    * @param {Filter} filter
    * @param {Sender[]} ticked
    * @param {number} listed
+   * @param {Map<string, number>} uncertain By sender. Naming a sender takes those that provably arrived within the range.
    */
-  function offer(filter, ticked, listed) {
+  function offer(filter, ticked, listed, uncertain) {
+    const perhaps = ticked.reduce((sum, sender) => sum + (uncertain.get(sender.user_id) ?? 0), 0);
     const events = ticked.reduce((sum, sender) => sum + sender.matched, 0);
     const regulars = ticked.length - newcomersAmong(ticked);
     fill(tally, listed > 0 && h("strong", {}, `${ticked.length.toLocaleString()} of ${listed.toLocaleString()} ticked`),
-      ticked.length > 0 && ` · ${count(events, "event")}`, regulars > 0 && ` · includes ${count(regulars, "regular")}`);
+      ticked.length > 0 && ` · ${count(events, "event")}`, perhaps > 0 && `, and up to ${perhaps.toLocaleString()} uncertain`,
+      regulars > 0 && ` · includes ${count(regulars, "regular")}`);
     if (ticked.length === 0) return fill(buttons, unavailable("No one is ticked"));
     if (ticked.length > mostSenders) return fill(buttons, unavailable(`Tick at most ${mostSenders.toLocaleString()} at a time`));
 
@@ -150,6 +155,7 @@ export function raidView({ params, me, signal }) {
 
   return h("div", { class: "flow raid" },
     h("div", { class: "heading" }, h("h1", {}, "Clean up a raid"), h("p", { class: "quiet" }, "In ", roomMention(roomId), " · ", everyone)),
+    spaceNotice(roomId),
     h("section", { class: "card flow", "aria-label": "Time range" },
       h("div", { class: "heading" }, h("h2", {}, "Who joined when"), h("small", {}, "Drag across the raid, or press its start.")),
       chart.element, chartProblem, range.element,
@@ -179,6 +185,21 @@ async function survey(roomId, filter, signal) {
   return { ...preview, senders: [...senders.values()] };
 }
 
+/** @param {string} roomId */
+function spaceNotice(roomId) {
+  const place = h("div", { hidden: true });
+  // Whatever is wrong with the room, the preview says it better.
+  void getState(roomId, "m.room.create").catch(() => null).then((create) => {
+    if (create?.type !== "m.space") return;
+    place.hidden = false;
+    fill(place, notice("warn",
+      h("strong", {}, "This is a space"),
+      h("p", {}, "Only its own members and events are listed, and nothing in its rooms. ", h("a", { href: href("") }, "Paste one of its rooms instead.")),
+    ));
+  });
+  return place;
+}
+
 /**
  * Folded away while it holds only what every room has, such as plain joins.
  * @param {Sweep} preview
@@ -186,7 +207,10 @@ async function survey(roomId, filter, signal) {
 function whatStays(preview) {
   const notes = leftovers(preview).filter(Boolean);
   const open = Boolean(preview.unseen?.length) || preview.rooms.some((room) => room.reason || room.skipped_because?.unreadable);
-  return notes.length > 0 && h("details", { class: "stays", open }, h("summary", {}, "What stays, whoever is ticked"), h("div", { class: "flow" }, ...notes));
+  return notes.length > 0 && h("details", { class: "stays", open }, h("summary", {}, "What stays"), h("div", { class: "flow" },
+    preview.uncertain > 0 && h("p", {}, "Ticking a sender can take their uncertain events too. The last count, before you confirm, includes them."),
+    ...notes,
+  ));
 }
 
 /** @param {Filter} filter */
