@@ -22,7 +22,8 @@ func (d *demo) preparePractice() {
 
 	fmt.Printf("  %s sent %d messages, and is still in the room.\n", active.ID, len(local))
 	fmt.Printf("  %s is banned, and sent %d, of which %d soft-failed.\n", banned.ID, len(remote)+len(softFailed), len(softFailed))
-	fmt.Printf("  In the raid, %d new accounts sent %d messages, among %d from regulars.\n\n", len(raid.raiders), len(raid.spam), len(raid.chat))
+	fmt.Printf("  In the raid, %d new accounts sent %d messages, among %d from others.\n", len(raid.raiders), len(raid.spam), len(raid.chat))
+	fmt.Printf("  %s joined just before it, so the console ticks them too: untick them.\n\n", d.bystander.ID)
 	fmt.Printf("  Console   %s/_redactd/\n", d.redactd.URL)
 	fmt.Printf("  Room      %s\n", room)
 	fmt.Printf("  Raid      %s\n", raid.room)

@@ -28,14 +28,14 @@ type raid struct {
 }
 
 func (d *demo) stageRaid(name string) raid {
-	regular := d.User("regular")
-	room, greeting := d.openRoom(name, regular)
+	room, greeting := d.openRoom(name)
+	regulars := []*testserver.User{d.longTimeMember(room), d.longTimeMember(room)}
 	d.Home.Await(d.t, greeting)
-	// The raid begins on a whole second, after the regulars' joins, so that its time is short to type.
+	// The raid begins on a whole second, after the bystander's join, so that its time is short to type.
 	began := time.Now().Truncate(time.Second).Add(time.Second)
 	time.Sleep(time.Until(began))
 
-	r := raid{room: room, since: began.Format(time.RFC3339), regulars: []*testserver.User{regular, d.bystander}, chat: []id.EventID{greeting}}
+	r := raid{room: room, since: began.Format(time.RFC3339), regulars: append(regulars, d.bystander), chat: []id.EventID{greeting}}
 	for i := range raiders {
 		raider := d.User("raider")
 		raider.Join(room)
@@ -50,6 +50,14 @@ func (d *demo) stageRaid(name string) raid {
 	d.Home.Await(d.t, r.chat...)
 	d.bystander.AwaitReadable(room, r.spam...)
 	return r
+}
+
+// longTimeMember backdates a join, as only an appservice can. Otherwise the console would tick the regulars as newcomers.
+func (d *demo) longTimeMember(room id.RoomID) *testserver.User {
+	user := d.User("regular")
+	path := testserver.Path("/_matrix/client/v3/rooms/%s/state/m.room.member/%s", room, user.ID)
+	user.AsBot().Must(http.MethodPut, fmt.Sprintf("%s?ts=%d", path, time.Now().AddDate(0, -1, 0).UnixMilli()), object{"membership": "join"})
+	return user
 }
 
 // showRaid runs the command line as a moderator would, and answers its question.
