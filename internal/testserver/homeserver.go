@@ -28,6 +28,8 @@ type Homeserver struct {
 	// BotToken belongs to a second appservice, standing for a moderation bot or a bridge, that
 	// may act as any user.
 	BotToken string
+	// Workers is nil for a server that is one process.
+	Workers *Workers
 
 	dir     string
 	secret  string
@@ -73,13 +75,21 @@ func (h *Homeserver) Start(t T) {
 	h.process.awaitReady(t, func() error {
 		return request(context.Background(), loopback, http.MethodGet, h.URL+"/_matrix/client/versions", nil, nil).Failure()
 	})
+	if h.Workers != nil {
+		h.Workers.Start(t, workerNames...)
+	}
 }
 
 // Stop shuts the server down cleanly.
-func (h *Homeserver) Stop() { h.process.stop(syscall.SIGTERM) }
+func (h *Homeserver) Stop() { h.stop(syscall.SIGTERM) }
 
 // Kill is kill -9.
-func (h *Homeserver) Kill() { h.process.stop(syscall.SIGKILL) }
+func (h *Homeserver) Kill() { h.stop(syscall.SIGKILL) }
+
+func (h *Homeserver) stop(sig syscall.Signal) {
+	h.Workers.stopAll(sig)
+	h.process.stop(sig)
+}
 
 // PID is the process ID of the latest start.
 func (h *Homeserver) PID() int { return h.process.cmd.Process.Pid }

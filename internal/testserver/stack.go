@@ -14,6 +14,8 @@ import (
 type Options struct {
 	// Dendrite runs Dendrite in Synapse's place.
 	Dendrite bool
+	// Workers splits the local Synapse into workers, behind the nginx of docs/workers.md.
+	Workers bool
 	// Synapse adds to or replaces top-level keys of the local Synapse's configuration.
 	Synapse Object
 	// DefaultLimits leaves the local server's rate limits on.
@@ -59,17 +61,35 @@ type site struct {
 // OnDendrite reports whether REDACTD_TEST_HOMESERVER makes the shared homeserver a Dendrite.
 func OnDendrite() bool { return os.Getenv("REDACTD_TEST_HOMESERVER") == "dendrite" }
 
-var sharedSite lazy[*site]
+// OnWorkers reports whether REDACTD_TEST_HOMESERVER makes the shared homeserver a Synapse with workers.
+func OnWorkers() bool { return os.Getenv("REDACTD_TEST_HOMESERVER") == "workers" }
+
+var sharedSite, sharedWorkers lazy[*site]
 
 // Shared returns a stack on the homeserver that all of this process's tests share, which the
 // first call starts. Tests that use it can run in parallel.
 func Shared(t T) *Stack {
 	t.Helper()
-	if name := os.Getenv("REDACTD_TEST_HOMESERVER"); name != "" && name != "synapse" && name != "dendrite" {
-		t.Fatalf("REDACTD_TEST_HOMESERVER is %q, not synapse or dendrite", name)
+	switch name := os.Getenv("REDACTD_TEST_HOMESERVER"); name {
+	case "", "synapse", "dendrite":
+	case "workers":
+		return SharedWorkers(t)
+	default:
+		t.Fatalf("REDACTD_TEST_HOMESERVER is %q, not synapse, workers or dendrite", name)
 	}
-	shared := sharedSite.get(t, func(t T) *site {
-		s := newSite(t, Options{Dendrite: OnDendrite()})
+	return share(t, &sharedSite, Options{Dendrite: OnDendrite()})
+}
+
+// SharedWorkers is Shared on a Synapse with workers, whatever REDACTD_TEST_HOMESERVER says.
+func SharedWorkers(t T) *Stack {
+	t.Helper()
+	return share(t, &sharedWorkers, Options{Workers: true})
+}
+
+func share(t T, once *lazy[*site], opts Options) *Stack {
+	t.Helper()
+	shared := once.get(t, func(t T) *site {
+		s := newSite(t, opts)
 		var registration string
 		s.fanout, registration = startFanout(t, s.home)
 		s.startHome(t, registration)

@@ -38,6 +38,9 @@ func (h *Homeserver) startSynapse(t T, postgres *Postgres, peer *Homeserver, opt
 		h.write(t, "refuse_redactions.py", spamChecker)
 		config["modules"] = []Object{{"module": "refuse_redactions.RefuseRedactions", "config": Object{"folder": h.dir}}}
 	}
+	if opts.Workers {
+		h.Workers = newWorkers(t, h, config)
+	}
 	maps.Copy(config, opts.Synapse)
 	h.boot(t, python, "-m", "synapse.app.homeserver", "--config-path", h.writeYAML(t, "homeserver.yaml", config))
 }
