@@ -65,6 +65,12 @@ func Unavailable(err error) bool {
 	return ok && e.Status >= 400 && e.Status < 500 && e.RetryAfter == 0
 }
 
+// Crashed reports whether err is the homeserver's own answer that it failed inside. A proxy's error page is not.
+func Crashed(err error) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && e.Status == http.StatusInternalServerError && e.Code != ""
+}
+
 func isTooLarge(err error) bool {
 	return errors.Is(err, mautrix.ErrResponseTooLong) || errors.Is(err, mautrix.ErrBodyReadReachedLimit)
 }

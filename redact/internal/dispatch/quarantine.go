@@ -3,19 +3,27 @@ package dispatch
 import (
 	"context"
 	"slices"
+	"time"
 
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/refusal"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/wait"
 )
+
+// quarantinePatience is how long redactions wait for a quarantine that Synapse fails at. A media worker that may not
+// write the stream of quarantines fails at every one.
+const quarantinePatience = 3 * time.Second
 
 // quarantine is what a run has learnt of a room's media.
 type quarantine struct {
 	// seen holds the events and files that have been dealt with.
 	seen    map[string]bool
 	wearers map[string][]id.UserID
+	// failing says that the last file outlasted quarantinePatience, so that the next gets one try.
+	failing bool
 }
 
 // Quarantine takes the files of an event that is not about to be redacted. It reports whether some are still served.
@@ -73,8 +81,10 @@ func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session,
 	if !info.Stored {
 		return "is not covered: no one here has fetched it from its server, and Synapse quarantines only what it has", nil
 	}
-	if err := admin.Quarantine(ctx, file); err != nil {
+	if done, err := c.askToQuarantine(ctx, admin, file); err != nil {
 		return "", err
+	} else if !done {
+		return "is still served: Synapse answered HTTP 500; if a worker serves media, see docs/workers.md", nil
 	}
 	if info, err = admin.File(ctx, file); err != nil {
 		return "", err
@@ -83,6 +93,22 @@ func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session,
 		return "is still served: it may be protected from quarantine", nil
 	}
 	return "", c.via.Records.CountQuarantined(ctx, c.job.Lease.Sweep, c.job.Room)
+}
+
+// askToQuarantine is not done if Synapse keeps failing inside, which must not keep the spam up.
+func (c *Courier) askToQuarantine(ctx context.Context, admin *homeserver.Session, file id.ContentURI) (done bool, err error) {
+	patience := quarantinePatience
+	if c.media.failing {
+		patience = 0
+	}
+	_, done, err = wait.For(ctx, patience, func() (_ struct{}, done bool, err error) {
+		if err = admin.Quarantine(ctx, file); homeserver.Crashed(err) {
+			return struct{}{}, false, nil
+		}
+		return struct{}{}, err == nil, err
+	})
+	c.media.failing = !done && err == nil
+	return done, err
 }
 
 // isWornByOthers reports whether a file is the avatar of a member who is not among the senders.
