@@ -30,7 +30,7 @@ func (e *examination) checkPushes(ctx context.Context) Result {
 }
 
 // lookAtPushes also says whether a failure may pass by itself: a short replay ends, and the ping has just
-// ended the homeserver's backoff.
+// ended the homeserver's backoff, if it reached the process that pushes.
 func (e *examination) lookAtPushes(ctx context.Context) (result Result, mayPass bool) {
 	const logFix = "See redactd's log, and run doctor again."
 	r, err := probe(ctx, http.MethodGet, localURL(e.config.Server.Listen)+"/_redactd/v1/pushes", e.registration.AppToken, "")
@@ -57,8 +57,9 @@ func (e *examination) lookAtPushes(ctx context.Context) (result Result, mayPass 
 	case state == "stalled":
 		return failed("the homeserver has had events to push for %s, and none arrive", behind).
 			fix("If the ping check failed, mend that first. Send a message in any room: after a restart, Synapse pushes " +
-				"only once there is a new event. If that does not help, look for push_bulk in its log, see that the " +
-				"worker named in notify_appservices_from_worker runs, if there is one, and restart it."), true
+				"only once there is a new event. If a worker is named in notify_appservices_from_worker, see that it runs. " +
+				"After an outage of redactd it waits up to 9 minutes to try again, and loses nothing; docs/workers.md says " +
+				"how to end that wait. Otherwise, look for push_bulk in Synapse's log."), true
 	}
 	return failed("redactd could not say how far behind the pushes are (%s)", r).fix(logFix), false
 }

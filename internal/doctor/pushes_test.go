@@ -58,6 +58,7 @@ func TestPushesFailOnlyIfTheyAreStillStuckOnASecondLook(t *testing.T) {
 		"current":              {[]answer{current}, OK, "up to date", ""},
 		"draining":             {[]answer{draining}, Warning, "1m30s behind", "Wait"},
 		"stalled":              {[]answer{stalled, stalled}, Failed, "1h0m0s", "Send a message"},
+		"stalled at a worker":  {[]answer{stalled, stalled}, Failed, "none arrive", "docs/workers.md"},
 		"replaying":            {[]answer{replaying, replaying}, Failed, "400 days", "docs/pushes.md#skip-the-replay"},
 		"a replay that ends":   {[]answer{replaying, current}, OK, "up to date", ""},
 		"a stall that ends":    {[]answer{stalled, draining}, Warning, "behind", "Wait"},
