@@ -62,6 +62,7 @@ test-compat: ## Run the slow tests, and those with Dendrite, nginx, Chromium, re
 	@$(TEST) -race -run '$(SLOW)' ./e2e
 	$(TEST) -tags compat ./e2e/compat/...
 	REDACTD_TEST_HOMESERVER=dendrite $(TEST) ./e2e/ -run 'TestMSC'
+	REDACTD_TEST_HOMESERVER=workers $(TEST) ./e2e/ -run 'TestMSC'
 
 demo: ## Flood a room on two Synapses and clear it; DEMO_EXIT=1 exits afterwards
 	@scripts/install-tools postgres synapse

@@ -1,5 +1,5 @@
 // Package e2e tests the built binary from outside, on real homeservers. Tests named TestMSC…
-// need one homeserver and no admin API, and so also run on Dendrite.
+// need one homeserver and no admin API, and so also run on Dendrite, and on Synapse with workers.
 package e2e
 
 import (

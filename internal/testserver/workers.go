@@ -2,6 +2,7 @@ package testserver
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"net"
 	"net/http"
@@ -10,6 +11,8 @@ import (
 	"strconv"
 	"sync"
 	"syscall"
+
+	"maunium.net/go/mautrix/id"
 )
 
 // Worker is one process of a Synapse with workers, by its name there.
@@ -60,7 +63,7 @@ func newWorkers(t T, h *Homeserver, config Object) *Workers {
 	maps.Copy(config, Object{
 		"listeners":                              listenersAt(t, w.addresses[MainProcess], "client", "federation", "replication"),
 		"redis":                                  redisAt(t, redis),
-		"stream_writers":                         Object{"events": []Worker{Persister1, Persister2}},
+		"stream_writers":                         Object{"events": []Worker{Persister1, Persister2}, "quarantined_media_changes": []Worker{Media}},
 		"notify_appservices_from_worker":         Pusher,
 		"enable_media_repo":                      false,
 		"media_instance_running_background_jobs": Media,
@@ -68,6 +71,7 @@ func newWorkers(t T, h *Homeserver, config Object) *Workers {
 			"main":             hostAndPort(t, w.addresses[MainProcess]),
 			string(Persister1): hostAndPort(t, w.addresses[Persister1]),
 			string(Persister2): hostAndPort(t, w.addresses[Persister2]),
+			string(Media):      hostAndPort(t, w.addresses[Media]),
 		},
 	})
 	log := h.writeYAML(t, "worker-log.yaml", Object{
@@ -88,7 +92,7 @@ func newWorkers(t T, h *Homeserver, config Object) *Workers {
 		case Persister1, Persister2:
 			own["worker_listeners"] = listenersAt(t, w.addresses[name], "replication")
 		case Media:
-			own["worker_listeners"], own["enable_media_repo"] = listenersAt(t, w.addresses[name], "media"), true
+			own["worker_listeners"], own["enable_media_repo"] = listenersAt(t, w.addresses[name], "media", "replication"), true
 		case Reader:
 			own["redis"] = redisAt(t, w.readersLink.address)
 		default:
@@ -202,4 +206,28 @@ func (w *Workers) HoldReader(t T) (release func()) {
 	release = w.readersLink.hold()
 	t.Cleanup(release)
 	return release
+}
+
+// PersisterOf returns the process of a Synapse that stored an event.
+func (h *Homeserver) PersisterOf(t T, event id.EventID) (name Worker) {
+	t.Helper()
+	h.SQL(t, fmt.Sprintf(`SELECT instance_name FROM events WHERE event_id = '%s'`, event), &name)
+	return name
+}
+
+// CreateRoomOn is CreateRoom for a room whose events one persister stores. Synapse picks that by a hash of the room's ID.
+func (u *User) CreateRoomOn(persister Worker, members ...*User) id.RoomID {
+	t := u.stack.t
+	t.Helper()
+	const tries = 40
+	for range tries {
+		if room := u.CreateRoom(); u.Server.PersisterOf(t, u.MemberEvent(room, u.ID)) == persister {
+			for _, member := range members {
+				member.Join(room)
+			}
+			return room
+		}
+	}
+	t.Fatalf("%s stored none of %d new rooms", persister, tries)
+	return ""
 }

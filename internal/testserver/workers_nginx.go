@@ -2,6 +2,7 @@ package testserver
 
 import (
 	"fmt"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -49,15 +50,19 @@ func (w *Workers) DocumentedMap(t T, listen string) string {
 	return block
 }
 
-// Served returns the requests to Homeserver.URL that a process has answered so far, as "METHOD URI".
-func (w *Workers) Served(t T, name Worker) (requests []string) {
+// Served counts the requests to Homeserver.URL that a process has answered, and whose "METHOD URI" holds part.
+// Escapes count for nothing, as clients differ in what they escape.
+func (w *Workers) Served(t T, name Worker, part string) (n int) {
 	t.Helper()
 	log, err := os.ReadFile(filepath.Join(w.home.dir, "served.log"))
 	check(t, err)
+	part, err = url.PathUnescape(part)
+	check(t, err)
 	for line := range strings.Lines(string(log)) {
-		if request, ok := strings.CutPrefix(line, w.addresses[name]+" "); ok {
-			requests = append(requests, strings.TrimSpace(request))
+		request, served := strings.CutPrefix(line, w.addresses[name]+" ")
+		if request, err := url.PathUnescape(request); served && err == nil && strings.Contains(request, part) {
+			n++
 		}
 	}
-	return requests
+	return n
 }
