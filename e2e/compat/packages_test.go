@@ -4,6 +4,7 @@ package compat
 
 import (
 	"debug/elf"
+	"fmt"
 	"net/http"
 	"os"
 	"os/exec"
@@ -27,6 +28,28 @@ func runIn(t *testing.T, dir, program string, args ...string) string {
 	return strings.TrimSpace(string(out))
 }
 
+// awaitSweepEnd returns the last report of a sweep.
+func awaitSweepEnd(t *testing.T, caller *testserver.User, sweep string) (report testserver.Reply) {
+	t.Helper()
+	testserver.Until(t, func() error {
+		if report = caller.Must(http.MethodGet, "/_redactd/v1/sweeps/"+sweep, nil); report.Get("state").Str == "running" {
+			return fmt.Errorf("the sweep is still running: %s", report)
+		}
+		return nil
+	})
+	return report
+}
+
+// emulated returns a program that runs an arm64 binary under qemu-user, which needs nothing of the kernel's binfmt_misc.
+func emulated(t *testing.T, binary string) string {
+	t.Helper()
+	program := filepath.Join(t.TempDir(), "redactd")
+	require.NoError(t, os.Symlink(binary, program+".arm64"))
+	script := fmt.Appendf(nil, "#!/bin/sh\nexec '%s' \"$0.arm64\" \"$@\"\n", installedProgram(t, "qemu-aarch64"))
+	require.NoError(t, os.WriteFile(program, script, 0o700))
+	return program
+}
+
 // requireMainJob has a binary clear a spammer as a newcomer would run it: with the files from its
 // own init, its private Postgres, and nothing between it and Synapse.
 func requireMainJob(t *testing.T, binary string) {
@@ -42,6 +65,13 @@ func requireMainJob(t *testing.T, binary string) {
 		testserver.Path("/_matrix/client/v1/rooms/%s/redact/user/%s", room, spammer.ID), testserver.Object{})
 	require.EqualValues(t, len(spam), reply.Get("redacted_events.total").Int())
 	require.False(t, reply.Get("is_more_events").Bool())
+	require.False(t, moderator.AwaitRedacted(room, spam...).Find(notice).Redacted())
+
+	spam = spammer.Flood(room, 10)
+	sweep := moderator.Via(redactd).Must(http.MethodPost, "/_redactd/v1/sweeps",
+		testserver.Object{"by": "sender", "room_id": room, "user_id": spammer.ID, "ban": true})
+	report := awaitSweepEnd(t, moderator.Via(redactd), sweep.Get("id").String())
+	require.JSONEq(t, `["done", 10, 1]`, report.Get("[state,redacted,banned]").Raw)
 	require.False(t, moderator.AwaitRedacted(room, spam...).Find(notice).Redacted())
 	require.DirExists(t, filepath.Join(redactd.Dir, "data", "postgres", "cluster"))
 	require.Equal(t, http.StatusOK, redactd.Do(http.MethodGet, "/_redactd/", nil).Status, "the console is embedded")
@@ -74,6 +104,12 @@ func TestDistBuildsStaticBinariesAndADebThatClearsASpammer(t *testing.T) {
 	version := runIn(t, root, "dpkg-deb", "--field", debs[0], "Version")
 	require.Contains(t, runIn(t, root, binary, "version"), "redactd "+version+" (commit "+commit)
 	requireMainJob(t, binary)
+
+	t.Run("arm64 under qemu", func(t *testing.T) {
+		binary := emulated(t, filepath.Join(dist, "redactd-linux-arm64"))
+		require.Contains(t, runIn(t, dist, binary, "version"), "redactd "+version+" (commit "+commit)
+		requireMainJob(t, binary)
+	})
 }
 
 func TestInstallFromAFreshCloneClearsASpammer(t *testing.T) {
