@@ -113,7 +113,7 @@ func TestDoctorChecksTheRegistrationThatTheHomeserverHasLoaded(t *testing.T) {
 	events := len(s.Gate.Events())
 
 	healthy := s.doctor(nil)
-	require.Len(t, healthy, 13)
+	require.Len(t, healthy, 14)
 	for check := range healthy {
 		healthy.requireFinding(t, check, "ok", "")
 	}

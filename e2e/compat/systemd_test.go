@@ -42,6 +42,7 @@ func TestTheDebUnderSystemdFromInstallToRemoval(t *testing.T) {
 		{"it stops cleanly and starts at boot", p.stopsCleanly},
 		{"an upgrade restarts it only if it runs", p.upgrades},
 		{"the documented backup can be restored", p.restores},
+		{"a data folder elsewhere needs only the documented setting", p.movesItsData},
 		{"removal keeps the settings and the data", p.isRemoved},
 	} {
 		t.Log(step.name)
@@ -173,31 +174,42 @@ func (p *packaged) upgrades(t *testing.T) {
 	p.serves(t)
 }
 
-// documented returns the one block of shell commands in the manual that holds the words.
-func documented(t *testing.T, words string) string {
+// documentedCommands returns the block in docs/operations.md that holds the words.
+func documentedCommands(t *testing.T, words string) string {
 	t.Helper()
-	pages, err := filepath.Glob(filepath.Join(testserver.ModuleRoot(t), "docs", "*.md"))
-	require.NoError(t, err)
-	var found []string
-	for _, page := range pages {
-		text, err := os.ReadFile(page)
-		require.NoError(t, err)
-		for _, rest := range strings.Split(string(text), "```sh\n")[1:] {
-			if block, _, _ := strings.Cut(rest, "```"); strings.Contains(block, words) {
-				found = append(found, block)
-			}
+	for _, rest := range strings.Split(manualPage(t, "operations.md"), "```sh\n")[1:] {
+		if block, _, _ := strings.Cut(rest, "```"); strings.Contains(block, words) {
+			return block
 		}
 	}
-	require.Len(t, found, 1, words)
-	return found[0]
+	t.Fatalf("no commands in operations.md hold %q", words)
+	return ""
 }
 
 func (p *packaged) restores(t *testing.T) {
-	p.run("cd /root\n" + documented(t, "pg_dump -h /var/lib/redactd"))
+	p.run("cd /root\n" + documentedCommands(t, "pg_dump -h /var/lib/redactd"))
 	p.run("sudo systemctl stop redactd")
 	major := p.run("ls /usr/lib/postgresql")
-	p.run("cd /root\n" + strings.Replace(documented(t, "initdb -D cluster"), "/postgresql/15/", "/postgresql/"+major+"/", 1))
+	p.run("cd /root\n" + strings.Replace(documentedCommands(t, "initdb -D cluster"), "/postgresql/15/", "/postgresql/"+major+"/", 1))
 	p.run("rm -r /root/redactd.dump /var/lib/redactd/postgres/cluster.old; sudo systemctl start redactd")
+	p.serves(t)
+}
+
+func (p *packaged) movesItsData(t *testing.T) {
+	p.run(`sudo systemctl stop redactd
+		install -d -o redactd -g redactd -m 0700 /srv/redactd
+		mv /var/lib/redactd/* /srv/redactd/
+		mkdir /etc/systemd/system/redactd.service.d
+		printf '%s\n' [Service] Environment=REDACTD_DATABASE_DATA_DIR=/srv/redactd ReadWritePaths=/srv/redactd \
+			>/etc/systemd/system/redactd.service.d/override.conf
+		systemctl daemon-reload
+		sudo systemctl start redactd`)
+	p.serves(t)
+	p.run(`sudo systemctl stop redactd
+		mv /srv/redactd/* /var/lib/redactd/
+		rmdir /srv/redactd
+		systemctl revert redactd
+		sudo systemctl start redactd`)
 	p.serves(t)
 }
 

@@ -56,6 +56,8 @@ type examination struct {
 	adminWorks bool
 	// synapse is Synapse's version, or empty for another homeserver.
 	synapse string
+	// mas means that Synapse leaves its accounts to Matrix Authentication Service.
+	mas bool
 	// secondLook is how long pushes that are stuck get to recover.
 	secondLook time.Duration
 }
@@ -77,6 +79,7 @@ func Run(ctx context.Context, options Options) iter.Seq[Result] {
 		{"act-as-user", e.checkActing},
 		{"rate-limit", e.checkRateLimit},
 		{"routing", e.checkRouting},
+		{"sign-in", e.checkSignIn},
 		{"soft-failed", e.checkSoftFailed},
 		{"admin-token", e.checkAdminToken},
 		{"media", e.checkMedia},

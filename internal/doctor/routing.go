@@ -34,8 +34,13 @@ var publicRoutes = []route{
 
 var sendRoute = route{"/send (for addresses)", http.MethodPut, "/_matrix/client/v3" + nowhere + "/send/m.room.message/0"}
 
+// publicURL is the address that clients use, or empty if it is not known.
+func (e *examination) publicURL() string {
+	return strings.TrimRight(strings.TrimSpace(cmp.Or(e.options.PublicURL, e.config.Server.PublicURL)), "/")
+}
+
 func (e *examination) checkRouting(ctx context.Context) Result {
-	public := strings.TrimRight(strings.TrimSpace(cmp.Or(e.options.PublicURL, e.config.Server.PublicURL)), "/")
+	public := e.publicURL()
 	if public == "" {
 		return Result{Status: Skipped, Detail: "the address that clients use is not known"}.
 			fix("Set server.public_url, or pass --public-url.")

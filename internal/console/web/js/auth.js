@@ -28,7 +28,11 @@ export async function signInWithToken(pasted) {
     await checkToken(token);
   } catch (error) {
     if (!(error instanceof ApiError) || error.errcode !== "M_UNKNOWN_TOKEN") throw error;
-    throw new Error("The homeserver does not know that token. Copy a current one from your client.", { cause: error });
+    // Matrix Authentication Service begins the tokens that it gives to clients so.
+    const advice = token.startsWith("mat_")
+      ? "Tokens like it last only about five minutes. Ask the server's admin for one that lasts, from “mas-cli manage issue-compatibility-token”."
+      : "Copy a current one from your client.";
+    throw new Error(`The homeserver does not know that token. ${advice}`, { cause: error });
   }
   saveSession({ token, ownLogin: false });
 }

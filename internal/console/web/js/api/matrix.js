@@ -12,10 +12,30 @@ export const deviceName = "redactd console";
 
 /**
  * @param {AbortSignal} signal
- * @returns {Promise<LoginFlow[]>}
+ * @returns {Promise<LoginFlow[]>} None if this address has no /login.
  */
 export async function getLoginFlows(signal) {
-  return (await request("GET", `${base}/login`, { signal })).flows;
+  try {
+    return (await request("GET", `${base}/login`, { signal })).flows ?? [];
+  } catch (error) {
+    if (error instanceof ApiError && (error.status === 404 || error.errcode === "M_UNRECOGNIZED")) return [];
+    throw error;
+  }
+}
+
+/**
+ * Whether the homeserver leaves signing in to a service of its own, as Synapse can to Matrix Authentication Service.
+ * @param {AbortSignal} signal
+ */
+export async function delegatesSignIn(signal) {
+  for (const prefix of ["v1", "unstable/org.matrix.msc2965"]) {
+    try {
+      return Boolean((await request("GET", `/_matrix/client/${prefix}/auth_metadata`, { signal })).issuer);
+    } catch (error) {
+      if (!(error instanceof ApiError) || error.status < 400 || error.status >= 500) throw error;
+    }
+  }
+  return false;
 }
 
 /**

@@ -1,8 +1,8 @@
-import { getLoginFlows } from "../api/matrix.js";
+import { delegatesSignIn, getLoginFlows } from "../api/matrix.js";
 import { beginSingleSignOn, signInWithPassword, signInWithToken } from "../auth.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm, exactInput, field } from "../ui/forms.js";
-import { failure, loading } from "../ui/states.js";
+import { failure, loading, notice } from "../ui/states.js";
 
 /**
  * Offers the ways to sign in that the homeserver has. A pasted token works with any.
@@ -19,8 +19,12 @@ export function signInView(signal, onSignedIn) {
       const flows = await getLoginFlows(signal);
       const password = flows.some((flow) => flow.type === "m.login.password");
       const sso = flows.find((flow) => flow.type === "m.login.sso");
+      if (!password && !sso) {
+        byToken.open = true;
+        fill(ways, tokenOnly(flows.length === 0 && await delegatesSignIn(signal)));
+        return;
+      }
       fill(ways, password && passwordForm(onSignedIn), ...(sso ? singleSignOnButtons(sso) : []));
-      if (!password && !sso) byToken.open = true;
       if (!byToken.contains(document.activeElement)) ways.querySelector("input")?.focus();
     } catch (error) {
       fill(ways, failure(error, offer));
@@ -34,6 +38,20 @@ export function signInView(signal, onSignedIn) {
     ways,
     byToken,
   );
+}
+
+/** @param {boolean} delegated */
+function tokenOnly(delegated) {
+  if (!delegated) {
+    return notice("info", h("p", {},
+      "The homeserver offers no password or single sign-on at this address. Use an access token, or ask the server's admin to run “redactd doctor”."));
+  }
+  return notice("info", h("div", { class: "flow" },
+    h("p", {}, "This homeserver signs people in with Matrix Authentication Service, which cannot be reached from this address."),
+    h("p", {}, "Open ", h("code", {}, "/_redactd/"), " at the address that your Matrix client uses. If you are there already, ask the server's admin to run “redactd doctor”."),
+    h("p", {}, "Or use an access token. One copied from your client may last only five minutes. The admin can make one that lasts:"),
+    h("p", {}, h("code", {}, "mas-cli manage issue-compatibility-token USERNAME")),
+  ));
 }
 
 /** @param {() => void} onSignedIn */
