@@ -4,12 +4,9 @@ package compat
 
 import (
 	"bufio"
-	"context"
 	"fmt"
+	"io"
 	"net"
-	"net/http"
-	"net/http/httputil"
-	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -44,7 +41,7 @@ func bootDebian(t *testing.T) *debian {
 	require.NoError(t, err)
 	require.FileExists(t, filepath.Join(cache, "redactd/debian/installed"), "run make test-compat, which installs it")
 	// The name of t.TempDir is too long for the path of a socket.
-	shared, err := os.MkdirTemp("", "redactd-debian-") //nolint:usetesting // See above.
+	shared, err := os.MkdirTemp("", "redactd-debian-")
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, os.RemoveAll(shared)) })
 
@@ -123,13 +120,25 @@ func (d *debian) relay(network, address, toNetwork, toAddress string) {
 	d.t.Helper()
 	listener, err := net.Listen(network, address)
 	require.NoError(d.t, err)
-	server := &http.Server{ReadHeaderTimeout: testserver.Patience, Handler: &httputil.ReverseProxy{
-		Rewrite:      func(r *httputil.ProxyRequest) { r.SetURL(&url.URL{Scheme: "http", Host: r.In.Host}) },
-		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) },
-		Transport: &http.Transport{DisableKeepAlives: true, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
-			return new(net.Dialer).DialContext(ctx, toNetwork, toAddress)
-		}},
-	}}
-	go func() { _ = server.Serve(listener) }()
-	d.t.Cleanup(func() { _ = server.Close() })
+	d.t.Cleanup(func() { _ = listener.Close() })
+	go func() {
+		for {
+			from, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go func() {
+				defer from.Close()
+				to, err := net.Dial(toNetwork, toAddress)
+				if err != nil {
+					return
+				}
+				go func() {
+					defer to.Close()
+					_, _ = io.Copy(to, from)
+				}()
+				_, _ = io.Copy(from, to)
+			}()
+		}
+	}()
 }

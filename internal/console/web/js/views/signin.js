@@ -47,7 +47,7 @@ function tokenOnly(delegated) {
       "The homeserver offers no password or single sign-on at this address. Use an access token, or ask the server's admin to run “redactd doctor”."));
   }
   return notice("info", h("div", { class: "flow" },
-    h("p", {}, "This homeserver signs people in with Matrix Authentication Service, which cannot be reached from this address."),
+    h("p", {}, "This homeserver signs people in with Matrix Authentication Service, but this address does not lead there."),
     h("p", {}, "Open ", h("code", {}, "/_redactd/"), " at the address that your Matrix client uses. If you are there already, ask the server's admin to run “redactd doctor”."),
     h("p", {}, "Or use an access token. One copied from your client may last only five minutes. The admin can make one that lasts:"),
     h("p", {}, h("code", {}, "mas-cli manage issue-compatibility-token USERNAME")),
