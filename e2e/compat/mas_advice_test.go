@@ -22,7 +22,7 @@ const (
 // findings are doctor's lines of JSON.
 type findings string
 
-func examine(t *testing.T, r *testserver.Redactd, adminToken string, args ...string) findings {
+func runDoctor(t *testing.T, r *testserver.Redactd, adminToken string, args ...string) findings {
 	t.Helper()
 	cmd := r.Command(append([]string{"doctor", "--json"}, args...)...)
 	cmd.Env = append(cmd.Env, "REDACTD_HOMESERVER_ADMIN_TOKEN="+adminToken)
@@ -64,18 +64,18 @@ func (s *masScene) documentedRules(t *testing.T, language string) string {
 func (s *masScene) doctorFindsItDown(t *testing.T) {
 	unseen := s.mas.Issue(s.moderator, testserver.MASToken{Admin: true})
 	defer s.mas.Down()()
-	found := examine(t, s.redactd, unseen.Token)
+	found := runDoctor(t, s.redactd, unseen.Token)
 	found.has(t, "homeserver", "ok")
 	found.has(t, "sign-in", "failed", "cannot check anyone's token", "Start Matrix Authentication Service")
 	found.has(t, "admin-token", "failed", "Start Matrix Authentication Service")
 }
 
 func (s *masScene) doctorExplainsSignIn(t *testing.T) {
-	examine(t, s.redactd, "").has(t, "sign-in", "warning", "HTTP 404", "Set server.public_url", issueToken)
-	examine(t, s.redactd, "", "--public-url", startNginx(t, s.scene, s.redactd)).has(t, "sign-in", "warning", "Have the reverse proxy send /login", issueToken)
+	runDoctor(t, s.redactd, "").has(t, "sign-in", "warning", "HTTP 404", "Set server.public_url", issueToken)
+	runDoctor(t, s.redactd, "", "--public-url", startNginx(t, s.scene, s.redactd)).has(t, "sign-in", "warning", "Have the reverse proxy send /login", issueToken)
 
 	public := s.nginxWithMAS(t)
-	healthy := examine(t, s.redactd, s.Home.AdminToken, "--public-url", public)
+	healthy := runDoctor(t, s.redactd, s.Home.AdminToken, "--public-url", public)
 	healthy.has(t, "sign-in", "ok", public+"/_redactd/", "at redactd's own address they need an access token")
 	for _, check := range []string{"homeserver", "ping", "act-as-user", "rate-limit", "routing", "soft-failed", "admin-token", "media"} {
 		healthy.has(t, check, "ok")
@@ -84,11 +84,11 @@ func (s *masScene) doctorExplainsSignIn(t *testing.T) {
 }
 
 func (s *masScene) doctorExplainsTheAdminToken(t *testing.T) {
-	examine(t, s.redactd, "").has(t, "admin-token", "skipped", issueAdminToken)
-	examine(t, s.redactd, s.moderator.Token).has(t, "admin-token", "failed", "lacks the scope urn:synapse:admin:*", issueAdminToken)
-	examine(t, s.redactd, s.expired(t).Token).has(t, "admin-token", "failed", "Token is not active", issueAdminToken)
+	runDoctor(t, s.redactd, "").has(t, "admin-token", "skipped", issueAdminToken)
+	runDoctor(t, s.redactd, s.moderator.Token).has(t, "admin-token", "failed", "lacks the scope urn:synapse:admin:*", issueAdminToken)
+	runDoctor(t, s.redactd, s.expired(t).Token).has(t, "admin-token", "failed", "Token is not active", issueAdminToken)
 	shortLived := s.mas.Issue(s.moderator, testserver.MASToken{Admin: true, Seconds: 3600})
-	examine(t, s.redactd, shortLived.Token).has(t, "admin-token", "warning", "five minutes", issueAdminToken)
+	runDoctor(t, s.redactd, shortLived.Token).has(t, "admin-token", "warning", "five minutes", issueAdminToken)
 }
 
 func (s *masScene) consoleExplainsSignIn(t *testing.T) {
@@ -131,15 +131,15 @@ func TestWithoutMASAMissingLoginIsNotBlamedOnIt(t *testing.T) {
 	s := newScene(t)
 	r := s.StartRedactd()
 	b := startBrowser(t)
-	examine(t, r, "").has(t, "sign-in", "ok")
-	examine(t, r, "", "--public-url", "http://"+testserver.FreeAddress(t)).has(t, "sign-in", "skipped", "routing")
+	runDoctor(t, r, "").has(t, "sign-in", "ok")
+	runDoctor(t, r, "", "--public-url", "http://"+testserver.FreeAddress(t)).has(t, "sign-in", "skipped", "routing")
 
 	for says, fault := range map[string]testserver.Fault{
 		"does not serve /login (HTTP 404)":     testserver.Respond(http.StatusNotFound, "<h1>Not Found</h1>"),
 		"neither passwords nor single sign-on": testserver.Respond(http.StatusOK, `{"flows":[{"type":"m.login.application_service"}]}`),
 	} {
 		rule := s.Proxy.Inject(testserver.PathHas("/v3/login"), fault)
-		found := examine(t, r, "")
+		found := runDoctor(t, r, "")
 		found.has(t, "sign-in", "warning", says, "Use an access token")
 		b.open(consoleURL(r))
 		b.see("offers no password or single sign-on at this address", "Use this token")
@@ -148,5 +148,5 @@ func TestWithoutMASAMissingLoginIsNotBlamedOnIt(t *testing.T) {
 	}
 
 	s.Proxy.Inject(testserver.PathHas("/_synapse/admin/v1/rooms/"), testserver.Respond(http.StatusServiceUnavailable, "busy"))
-	examine(t, r, s.Home.AdminToken).has(t, "admin-token", "failed", "See the homeserver's log")
+	runDoctor(t, r, s.Home.AdminToken).has(t, "admin-token", "failed", "See the homeserver's log")
 }
