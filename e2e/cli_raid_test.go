@@ -32,7 +32,7 @@ func TestRedactCommandBansTheNewcomersThatItShowedAndNoOthers(t *testing.T) {
 	spam := []id.EventID{raider.Send(s.room, "free \x1b[2J coins")}
 	chat := s.landed(regular.Send(s.room, "what is this?"), guest.Send(s.room, "hello"))
 
-	cmd := s.command(s.moderator, "redact", s.room.String(), "--since", since, "--newcomers", "--ban", "--except", guest.ID.String())
+	cmd := s.command(s.moderator, "redact", s.room.String(), "--since", since, "--newcomers", "--ban", "--except", "@"+guest.ID.Localpart()+":*")
 	keyboard, err := cmd.StdinPipe()
 	require.NoError(t, err)
 	preview, wait := launchAndAwait(t, cmd, "[y/N] ")

@@ -26,7 +26,7 @@ type RedactOptions struct {
 	IncludeModerators bool     `help:"With --everywhere, also rooms that the sender moderates, such as their direct chats (operators)."`
 	Everyone          bool     `help:"Confirm, with --yes, that a room alone means everyone's events."`
 	Newcomers         bool     `help:"With a room alone, only those who first joined after --since."`
-	Except            []string `placeholder:"USER" sep:"none" help:"Leave these users alone. Repeat it, or use commas."`
+	Except            []string `placeholder:"USER" sep:"none" help:"Leave these users alone, by ID or pattern. Repeat it, or use commas."`
 	Since             when     `placeholder:"WHEN" help:"Only events from then on: 2h, 7d, 2026-01-31T18:00."`
 	Until             when     `placeholder:"WHEN" help:"Only events up to then."`
 	Type              []string `placeholder:"TYPE" sep:"none" help:"Only events of these types, such as m.reaction. Repeat it, or use commas."`
@@ -165,10 +165,8 @@ func (s selector) checkFlags() error {
 
 func parseExceptions(values []string) (users []string, err error) {
 	for _, value := range values {
-		found, err := usersIn(value)
+		found, err := namesIn(value, parseException)
 		switch {
-		case errors.Is(err, errPattern):
-			return nil, fmt.Errorf("--except takes user IDs, not a pattern like %q", value)
 		case err != nil:
 			return nil, fmt.Errorf("--except %q: %w", value, err)
 		case len(found) == 0:
@@ -178,6 +176,16 @@ func parseExceptions(values []string) (users []string, err error) {
 		users = append(users, found...)
 	}
 	return distinct(users), nil
+}
+
+func parseException(word string) (string, error) {
+	switch {
+	case !isPattern(word):
+		return parseUser(word)
+	case !strings.Contains(word, ":"):
+		return "", errors.New("a pattern must match the server name too: add :example.org or :*")
+	}
+	return parsePattern(word)
 }
 
 // messageKinds are values of msgtype, which are easily taken for event types and would match nothing.

@@ -35,6 +35,10 @@ func TestRaidArgumentsChooseTheSelector(t *testing.T) {
 				UserGlobs: []string{"@*:spam.example", "@*:b.example", "@bot??:*"},
 			},
 		},
+		"an exception can be a pattern": {
+			options: RedactOptions{Targets: []string{lobby}, Since: "1h", Except: []string{"*:home.example," + bob, "@bot?:*"}},
+			want:    selector{By: "time", RoomID: lobby, Since: hourAgo, ExceptUserIDs: []string{"@*:home.example", bob, "@bot?:*"}},
+		},
 		"a link is never a pattern": {
 			options: RedactOptions{Targets: []string{"https://matrix.to/#/@*:example.org?via=a", lobby}},
 			want:    selector{By: "sender", RoomID: lobby, UserID: "@*:example.org"},
@@ -77,7 +81,7 @@ func TestRaidArgumentsThatMakeNoSenseAreRefusedInTheirOwnWords(t *testing.T) {
 		"need a message":                  {Targets: user, Thread: true},
 		"neither --by nor":                {Targets: []string{message}, Reactions: true, Everywhere: true},
 		"--except is empty":               {Targets: user, Except: []string{""}},
-		"not a pattern like":              {Targets: user, Except: []string{"@*:example.org"}},
+		"add :example.org or :*":          {Targets: user, Except: []string{"@bot*"}},
 		`--except "regular"`:              {Targets: user, Except: []string{"regular"}},
 		"--type has an empty":             {Targets: user, Type: []string{""}},
 		"not an event type":               {Targets: user, Type: []string{"m.image"}},

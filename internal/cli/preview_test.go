@@ -181,7 +181,7 @@ func TestAnExceptionThatMatchesNoOneSaysSo(t *testing.T) {
 		answer(200, raidPreview)(w, r)
 	}
 	for _, options := range []RedactOptions{{}, {DryRun: true}, {Yes: true}} {
-		options.Targets, options.Since, options.Newcomers, options.Except = []string{lobby}, "1h", true, []string{ann, silent, typo}
+		options.Targets, options.Since, options.Newcomers, options.Except = []string{lobby}, "1h", true, []string{ann, silent, typo, "@sil*:*", "@*:SPAM.example"}
 		terminal, out := screen("y\n")
 		require.NoError(t, scriptedBeside(t, members, sweeps).Redact(t.Context(), terminal, options))
 		assert.Contains(t, out.String(), "--except "+typo+" matches no one")

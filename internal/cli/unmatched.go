@@ -51,10 +51,9 @@ func (s selector) unmatchedIn(known sweep) (names, patterns []string) {
 	for _, sender := range known.Senders {
 		accounted[sender.UserID] = !known.Ban || known.Scope == scopeGlobal || sender.Matched > 0 || sender.JoinedAt != 0
 	}
-	for _, name := range s.ExceptUserIDs {
-		accounted[name] = true
-	}
-	names = slices.DeleteFunc(slices.Clone(s.names()), func(name string) bool { return accounted[name] })
+	names = slices.DeleteFunc(slices.Clone(s.names()), func(name string) bool {
+		return accounted[name] || slices.ContainsFunc(s.ExceptUserIDs, func(except string) bool { return spares(except, name) })
+	})
 	patterns = slices.DeleteFunc(slices.Clone(s.UserGlobs), func(pattern string) bool {
 		matches := glob.Compile(pattern)
 		return slices.ContainsFunc(known.Senders, func(sender sender) bool { return matches.Match(sender.UserID) })
@@ -99,7 +98,9 @@ func (r redaction) noteIdleExceptions(ctx context.Context, w io.Writer) {
 	idle := slices.Clone(r.asked.ExceptUserIDs)
 	if len(idle) > 0 && r.asked.Scope != scopeGlobal {
 		joined := r.client.joined(ctx, r.asked.RoomID)
-		idle = slices.DeleteFunc(idle, func(name string) bool { return joined[id.UserID(name)] })
+		for member := range joined {
+			idle = slices.DeleteFunc(idle, func(name string) bool { return spares(name, string(member)) })
+		}
 	}
 	if len(idle) == 0 {
 		return
@@ -112,10 +113,16 @@ func (r redaction) noteIdleExceptions(ctx context.Context, w io.Writer) {
 		return
 	}
 	for _, name := range idle {
-		if !slices.ContainsFunc(known.Senders, func(s sender) bool { return s.UserID == name }) && !slices.Contains(r.asked.names(), name) {
+		if !slices.ContainsFunc(known.Senders, func(s sender) bool { return spares(name, s.UserID) }) &&
+			!slices.ContainsFunc(r.asked.names(), func(named string) bool { return spares(name, named) }) {
 			say(w, "--except %s matches no one whom this sweep takes, and so spares no one: check the ID.", name)
 		}
 	}
+}
+
+// spares reports whether a value of --except covers a user.
+func spares(except, user string) bool {
+	return except == user || isPattern(except) && glob.Compile(except).Match(user)
 }
 
 // joined is empty if the user may not see the room's members, as an operator need not.

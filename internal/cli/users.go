@@ -124,8 +124,6 @@ var (
 	// likeAnID is what a heading cannot hold: it would be a user, mistyped or with words around, who is silently left out.
 	likeAnID   = regexp.MustCompile(`@|%40|\w:[\w-]+\.[a-z]|matrix:\w`)
 	serverName = regexp.MustCompile(`^(\[[\da-fA-F:.]+\]|[\w.-]*\w)(:\d+)?$`)
-
-	errPattern = errors.New("give a pattern as an argument; if this is one user's ID, write it as a matrix.to link")
 )
 
 // parseList reads user IDs as people save them. Words beside an ID are refused, not passed over: a display name or
@@ -142,7 +140,7 @@ func parseList(notes io.Writer, name, text string) (users []string, err error) {
 		if err := yamlfile.CheckEncoding(line); err != nil {
 			return nil, fmt.Errorf("%s: %w", yamlfile.Place(name, i+1), err)
 		}
-		found, err := usersIn(line)
+		found, err := namesIn(line, parseUser)
 		if err == nil {
 			err = under.check(line)
 		}
@@ -164,13 +162,13 @@ func parseList(notes io.Writer, name, text string) (users []string, err error) {
 	return users, nil
 }
 
-// usersIn returns the users in a line of IDs and links.
-func usersIn(line string) (users []string, err error) {
+// namesIn returns what parse makes of each ID or link in a line.
+func namesIn(line string, parse func(word string) (string, error)) (users []string, err error) {
 	for _, word := range strings.FieldsFunc(markdownLink.ReplaceAllString(line, " $1 "), isSeparator) {
 		if word = unwrap(word); word == "" {
 			continue
 		}
-		user, err := parseUser(word)
+		user, err := parse(word)
 		if err != nil {
 			return nil, err
 		}
@@ -192,7 +190,7 @@ func isInvisible(r rune) bool { return unicode.Is(unicode.Cf, r) || r == '\x1a' 
 
 func parseUser(word string) (string, error) {
 	if isPattern(word) {
-		return "", fmt.Errorf("%.80q: %w", word, errPattern)
+		return "", fmt.Errorf("%.80q: give a pattern as an argument; if this is one user's ID, write it as a matrix.to link", word)
 	}
 	identifiers, err := identifiersIn(word)
 	switch {
