@@ -71,6 +71,8 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 		return verdict{why: "it came after the preview"}
 	case b.surelyHolds(e.Claimed) && came && (e.Backfilled || !by(e.Pushed, s.During.From)) && j.liesBelowOlder(e, b):
 		return verdict{duty: takeOrCount, why: "it is dated and came within the range, but only history showed it, below older events"}
+	case b.surelyHolds(e.Claimed) && came && s.picksPeople() && j.isPushedFromBelow(s, e):
+		return verdict{duty: takeOrCount, why: "it is dated and came within the range, but was pushed while the sweep ran, from below what had been pushed"}
 	case b.surelyHolds(e.Claimed) && b.surelyHolds(reached) && b.surelyHolds(sent):
 		return verdict{duty: take, why: "it is dated, was sent and came within the range"}
 	case b.surelyHolds(e.Claimed) && came:
@@ -106,6 +108,13 @@ func (j *judge) liesBelowOlder(e *event, b bounds) bool {
 	return slices.ContainsFunc(j.rooms[e.Room].events, func(local *event) bool {
 		return j.isLocal(local.Sender) && local.Claimed < b.since && local.Depth >= e.Depth
 	})
+}
+
+// isPushedFromBelow reports whether an event was first pushed while a sweep ran, from a fork that the look at its acceptance stops short of.
+// Nothing then proves that it was there before the sweep's end.
+func (j *judge) isPushedFromBelow(s *sweep, e *event) bool {
+	return !by(e.Pushed, s.During.From) && by(e.Pushed, j.atWork(s, s.During.To).To) &&
+		slices.ContainsFunc(j.rooms[e.Room].events, func(above *event) bool { return by(above.Pushed, s.During.To) && above.Depth > e.Depth })
 }
 
 // provablyCame reports whether redactd was pushed an event within the range, after a local one of its room from within the range.
