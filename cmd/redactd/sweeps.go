@@ -11,7 +11,7 @@ type sweepsCmd struct {
 	List   listSweepsCmd  `cmd:"" default:"withargs" help:"List sweeps, newest first. This is the default."`
 	Show   showSweepCmd   `cmd:"" help:"Show one sweep."`
 	Follow followSweepCmd `cmd:"" help:"Wait for a sweep to finish, showing its progress."`
-	Cancel cancelSweepCmd `cmd:"" help:"Stop a running sweep, or end its watch."`
+	Cancel cancelSweepCmd `cmd:"" help:"Stop a sweep, and its removal of events that arrive later."`
 }
 
 type listSweepsCmd struct {

@@ -143,3 +143,16 @@ func TestConsoleRaidSaysThatASpaceIsOne(t *testing.T) {
 	b.see("2 of 2 ticked", "peak:")
 	assert.NotContains(t, b.text(), "This is a space")
 }
+
+func TestConsoleRaidSaysWhenMoreRaidersCanJoin(t *testing.T) {
+	s := newScene(t)
+	b := openConsole(t, consoleURL(s.StartRedactd()), s.moderator)
+	b.preview(s.room.String())
+	b.see("Anyone can still join this room", "2 of 2 ticked")
+
+	s.moderator.SetState(s.room, "m.room.join_rules", "", testserver.Object{"join_rule": "invite"})
+	b.click("Clean up")
+	b.preview(s.room.String())
+	b.see("2 of 2 ticked", "peak:")
+	assert.NotContains(t, b.text(), "Anyone can still join")
+}

@@ -137,7 +137,7 @@ func (j *judge) reported(s *sweep, e *event, v verdict, span record.Span, report
 	case j.hidden(s, e, v) && slices.ContainsFunc(inRoom.Unseen, func(note string) bool { return strings.HasPrefix(note, "Soft-failed") }):
 	case (v.duty != take || j.hidden(s, e, v)) && !by(e.Pushed, s.During.From) && says("behind with its pushes"):
 	case e.Stream <= 0 && j.withheld(e, span) && says("gap", "did not answer"):
-	case !by(e.Pushed, s.During.From) && j.unreadable(e.Room, span, s.Requester, s.User) && says("only its index"):
+	case !by(e.Pushed, s.During.From) && j.unreadable(e.Room, span, s.Requester, s.User) && says("already knew of"):
 	default:
 		return false
 	}

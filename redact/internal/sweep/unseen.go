@@ -7,7 +7,7 @@ const (
 	unseenSoftFailed       = "Soft-failed events from before redactd was installed can be seen only with homeserver.admin_token."
 	unseenHidden           = "The room hides the history from before one joined, so older events may have been missed."
 	unseenIgnored          = "History was read as someone who ignores a sender, so that sender's events from before redactd was installed may have been missed."
-	unseenNoViewer         = "No one who redactd can act for is in the room, so only its index was searched."
+	unseenNoViewer         = "No one who redactd can act for is in the room, so it searched only the events that it already knew of."
 	unseenSpared           = "The sender is a moderator here, so their events were spared. A sweep of that one sender that names this room takes them."
 	unseenSparedEverywhere = "The sender is a moderator here, so their events were spared. A sweep that names this room takes them, as does include_moderators."
 	unseenMedia            = "Some media is not covered by the quarantine, and is still served; the audit log has each cause."

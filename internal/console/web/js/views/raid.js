@@ -156,6 +156,7 @@ export function raidView({ params, me, signal }) {
   return h("div", { class: "flow raid" },
     h("div", { class: "heading" }, h("h1", {}, "Clean up a raid"), h("p", { class: "quiet" }, "In ", roomMention(roomId), " · ", everyone)),
     spaceNotice(roomId),
+    openDoorNotice(roomId),
     h("section", { class: "card flow", "aria-label": "Time range" },
       h("div", { class: "heading" }, h("h2", {}, "Who joined when"), h("small", {}, "Drag across the raid, or press its start.")),
       chart.element, chartProblem, range.element,
@@ -196,6 +197,15 @@ function spaceNotice(roomId) {
       h("strong", {}, "This is a space"),
       h("p", {}, "Only its own members and events are listed, and nothing in its rooms. ", h("a", { href: href("") }, "Paste one of its rooms instead.")),
     ));
+  });
+  return place;
+}
+
+/** @param {string} roomId */
+function openDoorNotice(roomId) {
+  const place = h("small", { hidden: true }, "Anyone can still join this room. To stop more raiders, make it invite-only in your Matrix client.");
+  void getState(roomId, "m.room.join_rules").catch(() => null).then((rules) => {
+    place.hidden = rules?.join_rule !== "public";
   });
   return place;
 }
