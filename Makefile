@@ -56,7 +56,7 @@ soak: ## Try SEEDS (1000) simulated bad days
 	@scripts/install-tools postgres
 	REDACTD_SIM_SEEDS=$(SEEDS) go test -count=1 -timeout 0 ./internal/sim
 
-test-compat: ## Run the slow tests, and those with Dendrite, nginx, Chromium, real clients, the packages and an upgrade
+test-compat: ## Run the slow tests, and those with Dendrite, workers, proxies, Chromium, real clients, the packages and an upgrade
 	@scripts/install-tools cc git postgres synapse dendrite nginx caddy redis pgbouncer qemu debian chromium npm nio synadm nfpm
 	@echo 'go test -race ./e2e, the slow tests'
 	@$(TEST) -race -run '$(SLOW)' ./e2e

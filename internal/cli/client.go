@@ -159,7 +159,7 @@ func (c *Client) explain(err error) error {
 	case refusal == nil, refusal.ErrCode == mautrix.MUnrecognized.ErrCode:
 		message = fmt.Sprintf("%s does not lead to redactd (HTTP %d): check --url, and that the proxy routes /_redactd/", base, status)
 	case status == http.StatusUnauthorized:
-		message = fmt.Sprintf("the access token was refused: %s (%s)", refusal.Err, refusal.ErrCode)
+		message = fmt.Sprintf("the access token was refused: %s (%s); a client's token can expire within minutes, see docs/mas.md for one that lasts", refusal.Err, refusal.ErrCode)
 	default:
 		code, ours := refusal.ExtraData["redactd.code"].(string)
 		if !ours {

@@ -24,8 +24,11 @@ contents:
   - src: packaging/redactd.service
     dst: /usr/lib/systemd/system/redactd.service
     file_info: {mode: 0644}
-  - src: docs/*.md
+  - src: docs/*
     dst: /usr/share/doc/redactd/
+    file_info: {mode: 0644}
+  - src: api/openapi.yaml
+    dst: /usr/share/doc/redactd/openapi.yaml
     file_info: {mode: 0644}
   # With this link the default data_dir is right for the service and for commands run by hand alike.
   - src: /var/lib/redactd
