@@ -124,18 +124,17 @@ func outageThatAPingDoesNotEnd(t *testing.T, s *scene, r *testserver.Redactd) {
 }
 
 // raidUnheard has a new spammer flood a new room, and bans them with the flag without going through redactd.
-func (s *scene) raidUnheard() (spam []id.EventID) {
+func (s *scene) raidUnheard() (spam []id.EventID, ban id.EventID) {
 	s.spammer = s.User("spammer")
 	s.room = s.moderator.CreateRoom(s.spammer)
 	spam = s.spammer.Flood(s.room, 2)
-	s.moderator.BanWithFlag(s.room, s.spammer.ID)
-	return spam
+	return spam, s.moderator.BanWithFlag(s.room, s.spammer.ID)
 }
 
 func outageThatTheDocumentedRouteOfThePingEnds(t *testing.T, s *scene, r *testserver.Redactd) {
 	r.Stop()
 	outage := s.watchPusher()
-	spam := s.raidUnheard()
+	spam, _ := s.raidUnheard()
 	outage.await(t, longBackoff)
 
 	r.Start()
@@ -149,9 +148,17 @@ func outageOfTheWorkerThatPushes(t *testing.T, s *scene, r *testserver.Redactd) 
 	defer s.misroutePings(r).Remove()
 	r.Stop()
 	outage := s.watchPusher()
-	spam := s.raidUnheard()
+	spam, ban := s.raidUnheard()
 	outage.await(t, retryByTimer)
-	s.Home.AwaitQueued(t)
+	// Until the worker has stored a transaction, it has that only in memory.
+	testserver.Until(t, func() error {
+		var stored bool
+		s.Home.SQL(t, fmt.Sprintf(`SELECT EXISTS (SELECT FROM application_services_txns WHERE strpos(event_ids, '%s') > 0)`, ban), &stored)
+		if !stored {
+			return fmt.Errorf("no stored transaction holds %s", ban)
+		}
+		return nil
+	})
 	s.Home.Workers.Stop(testserver.Pusher)
 	r.Start()
 

@@ -112,6 +112,19 @@ func TestDoctorTellsTheWaysIntoWorkersApart(t *testing.T) {
 	assert.Contains(t, loop["homeserver"].Get("detail").Str, "leads back to redactd")
 }
 
+func TestTheMainProcessAloneWillDoForASweep(t *testing.T) {
+	s := newWorkersScene(t)
+	history := s.spammer.Flood(s.room, 2)
+	r := s.StartRedactd(testserver.Settings{"homeserver.url": s.Home.Workers.URL(testserver.MainProcess)})
+	spam := append(history, s.spammer.Flood(s.room, 2)...)
+	s.Settle()
+
+	require.Equal(t, len(spam), s.clearSpammer(t, r))
+
+	s.requireTakenOnce(t, spam...)
+	assert.Zero(t, s.Home.Workers.Served(t, testserver.Creator, testserver.Path("/rooms/%s/redact/", s.room)))
+}
+
 // postFile has the spammer post an upload. The file is its server and its ID, as in a path.
 func (s *scene) postFile() (event id.EventID, file string) {
 	uri := s.spammer.WithHeader("Content-Type", "text/plain").Must(http.MethodPost, "/_matrix/media/v3/upload", rand.Text()).Get("content_uri").Str
