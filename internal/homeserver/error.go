@@ -65,10 +65,12 @@ func Unavailable(err error) bool {
 	return ok && e.Status >= 400 && e.Status < 500 && e.RetryAfter == 0
 }
 
-// Crashed reports whether err is the homeserver's own answer that it failed inside. A proxy's error page is not.
-func Crashed(err error) bool {
-	e, ok := errors.AsType[*Error](err)
-	return ok && e.Status == http.StatusInternalServerError && e.Code != ""
+// FailedWith returns the 5xx status in err, or 0.
+func FailedWith(err error) int {
+	if e, ok := errors.AsType[*Error](err); ok && e.Status >= http.StatusInternalServerError {
+		return e.Status
+	}
+	return 0
 }
 
 func isTooLarge(err error) bool {

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -13,8 +14,8 @@ import (
 	"redactd/redact/internal/wait"
 )
 
-// quarantinePatience is how long redactions wait for a quarantine that Synapse fails at. A media worker that may not
-// write the stream of quarantines fails at every one.
+// quarantinePatience is how long redactions wait for a quarantine that Synapse fails at. A media worker can be down,
+// or be set up so that it fails at every one.
 const quarantinePatience = 3 * time.Second
 
 // quarantine is what a run has learnt of a room's media.
@@ -68,6 +69,24 @@ func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session,
 		return "", nil
 	}
 	defer func() { c.media.seen[key] = err == nil }()
+	patience, status := quarantinePatience, 0
+	if c.media.failing {
+		patience = 0
+	}
+	why, done, err := wait.For(ctx, patience, func() (string, bool, error) {
+		why, err := c.tryQuarantine(ctx, admin, file, sender)
+		if status = homeserver.FailedWith(err); status != 0 {
+			return "", false, nil
+		}
+		return why, err == nil, err
+	})
+	if c.media.failing = !done && err == nil; c.media.failing {
+		why = fmt.Sprintf("is still served: Synapse answered HTTP %d; if a worker serves media, see docs/workers.md", status)
+	}
+	return why, err
+}
+
+func (c *Courier) tryQuarantine(ctx context.Context, admin *homeserver.Session, file id.ContentURI, sender id.UserID) (why string, err error) {
 	info, err := admin.File(ctx, file)
 	local := c.via.Server.Has(sender)
 	if err != nil || info.Quarantined || local && info.Uploader != sender {
@@ -81,10 +100,8 @@ func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session,
 	if !info.Stored {
 		return "is not covered: no one here has fetched it from its server, and Synapse quarantines only what it has", nil
 	}
-	if done, err := c.askToQuarantine(ctx, admin, file); err != nil {
+	if err := admin.Quarantine(ctx, file); err != nil {
 		return "", err
-	} else if !done {
-		return "is still served: Synapse answered HTTP 500; if a worker serves media, see docs/workers.md", nil
 	}
 	if info, err = admin.File(ctx, file); err != nil {
 		return "", err
@@ -93,22 +110,6 @@ func (c *Courier) quarantineFile(ctx context.Context, admin *homeserver.Session,
 		return "is still served: it may be protected from quarantine", nil
 	}
 	return "", c.via.Records.CountQuarantined(ctx, c.job.Lease.Sweep, c.job.Room)
-}
-
-// askToQuarantine is not done if Synapse keeps failing inside, which must not keep the spam up.
-func (c *Courier) askToQuarantine(ctx context.Context, admin *homeserver.Session, file id.ContentURI) (done bool, err error) {
-	patience := quarantinePatience
-	if c.media.failing {
-		patience = 0
-	}
-	_, done, err = wait.For(ctx, patience, func() (_ struct{}, done bool, err error) {
-		if err = admin.Quarantine(ctx, file); homeserver.Crashed(err) {
-			return struct{}{}, false, nil
-		}
-		return struct{}{}, err == nil, err
-	})
-	c.media.failing = !done && err == nil
-	return done, err
 }
 
 // isWornByOthers reports whether a file is the avatar of a member who is not among the senders.
