@@ -45,7 +45,7 @@ func New(options Options) (http.Handler, error) {
 	s.proxy = s.newProxy()
 
 	router := chi.NewRouter()
-	router.Use(markAsOurs, refuseDotSegments)
+	router.Use(markAsOurs, refuseLoops, refuseDotSegments)
 	router.NotFound(func(w http.ResponseWriter, r *http.Request) {
 		writeError(w, r, mautrix.MUnrecognized.WithMessage("Unrecognized request").WithStatus(http.StatusNotFound))
 	})

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/rs/zerolog"
 	"github.com/tidwall/gjson"
@@ -41,6 +42,7 @@ func (s *server) newProxy() httputil.ReverseProxy {
 				r.Out.Header.Set("X-Forwarded-For", address.String())
 			}
 			r.Out.Header.Del("X-Real-Ip")
+			r.Out.Header.Set(homeserver.SentHeader, "1")
 			// The scheme only shapes the client's own redirects, so it is passed on from any peer.
 			if scheme := r.In.Header.Get("X-Forwarded-Proto"); scheme == "https" {
 				r.Out.Header.Set("X-Forwarded-Proto", scheme)
@@ -57,6 +59,22 @@ func (s *server) newProxy() httputil.ReverseProxy {
 			writeError(w, r, mautrix.MUnknown.WithMessage("The homeserver could not be reached").WithStatus(http.StatusBadGateway))
 		},
 	}
+}
+
+// refuseLoops ends a request that would otherwise go round until the reverse proxy has no connection left.
+func refuseLoops(next http.Handler) http.Handler {
+	const advice = "homeserver.url leads back to redactd: set it to the homeserver's own listener, not to the proxy in front of it"
+	// Anyone can send the header, so it must not fill the log.
+	once := &zerolog.BurstSampler{Burst: 1, Period: time.Minute}
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get(homeserver.SentHeader) == "" {
+			next.ServeHTTP(w, r)
+			return
+		}
+		sampled := zerolog.Ctx(r.Context()).Sample(once)
+		sampled.Error().Msg(advice)
+		writeJSON(w, http.StatusLoopDetected, map[string]string{"errcode": "M_UNKNOWN", "error": advice})
+	})
 }
 
 func (s *server) passThrough(w http.ResponseWriter, r *http.Request) {

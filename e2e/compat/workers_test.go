@@ -99,17 +99,21 @@ func TestDoctorTellsTheWaysIntoWorkersApart(t *testing.T) {
 	assert.Contains(t, main["media"].Get("fix").Str, "/_synapse/admin/v1/media/")
 
 	one := by(workers.URL(testserver.Creator))
-	assert.Contains(t, one.notOK(), "media warning")
+	assert.Contains(t, one.notOK(), "admin-token failed")
+	assert.Contains(t, one["admin-token"].Get("detail").Str, "admin API is not served")
 	direct := s.ServerAdmin("admin").At(workers.URL(testserver.Creator))
 	assert.Equal(t, "M_UNRECOGNIZED", direct.Do(http.MethodGet, testserver.Path("/_synapse/admin/v1/rooms/%s/messages", s.room), nil).Errcode())
 	assert.Equal(t, "M_UNRECOGNIZED", direct.Do(http.MethodPost, "/_matrix/client/v3/logout", testserver.Object{}).Errcode())
 
-	// The loop ends when nginx has no connection left.
 	r.Set(testserver.Settings{"homeserver.url": public})
 	r.Restart()
 	loop := by(public)
 	assert.Contains(t, loop.notOK(), "homeserver failed")
 	assert.Contains(t, loop["homeserver"].Get("detail").Str, "leads back to redactd")
+	assert.Equal(t, http.StatusLoopDetected, s.moderator.At(public).Do(http.MethodGet, "/_matrix/client/versions", nil).Status)
+	redaction := testserver.Path("/_matrix/client/v3/rooms/%s/redact/%s/1", s.room, s.spammer.Send(s.room, "spam"))
+	assert.Contains(t, s.moderator.At(public).Do(http.MethodPut, redaction, testserver.Object{}).Get("error").Str, "HTTP 508")
+	assert.Contains(t, r.Logs(), "homeserver.url leads back to redactd")
 }
 
 func TestTheMainProcessAloneWillDoForASweep(t *testing.T) {
@@ -176,4 +180,17 @@ func TestSpamGoesThoughTheMediaWorkerMayNotQuarantine(t *testing.T) {
 		assert.Equal(t, http.StatusOK, s.downloadStatus(file))
 		assert.Contains(t, failures, file+" is still served: Synapse answered HTTP 500")
 	}
+}
+
+func TestSpamGoesThoughTheMediaWorkerIsDown(t *testing.T) {
+	s := newWorkersScene(t)
+	image, file := s.postFile()
+	operator := s.moderator.Via(s.StartRedactd(s.WithAdminToken(), testserver.Settings{"policy.operators": s.moderator.ID.String()}))
+	s.Proxy.Inject(testserver.PathHas("/_synapse/admin/v1/media/"), testserver.Respond(http.StatusBadGateway, `<html>Bad Gateway</html>`))
+
+	operator.Must(http.MethodPost, "/_redactd/v1/sweeps", testserver.Object{"by": "sender", "room_id": s.room, "user_id": s.spammer.ID, "quarantine_media": true})
+
+	assert.Contains(t, sweepOf(t, operator, s.spammer, "done", 1).Raw, "not covered")
+	s.moderator.AwaitRedacted(s.room, image)
+	assert.Contains(t, operator.Must(http.MethodGet, "/_redactd/v1/audit?outcome=failed", nil).String(), file+" is still served: Synapse answered HTTP 502")
 }

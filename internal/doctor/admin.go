@@ -25,8 +25,8 @@ func (e *examination) checkAdminToken(ctx context.Context) Result {
 	case e.registration != nil && token == e.registration.AppToken:
 		return failed("homeserver.admin_token is the registration's as_token").fix(fix, source)
 	}
-	// Only an admin gets as far as being told that there is no such room.
-	r, err := probe(ctx, http.MethodGet, e.config.Homeserver.URL+"/_synapse/admin/v1"+nowhere, token, "")
+	// Only an admin gets as far as being told that there is no such room. Of a Synapse with workers, only the main process serves this.
+	r, err := probe(ctx, http.MethodGet, e.config.Homeserver.URL+"/_synapse/admin/v1"+nowhere+"/members", token, "")
 	switch {
 	case err != nil:
 		return e.noAnswer(err)

@@ -58,6 +58,9 @@ func New(options Options) (*Client, error) {
 	}}, nil
 }
 
+// SentHeader marks every request that redactd sends or passes on, so that it can tell one that comes back.
+const SentHeader = "X-Redactd-Sent"
+
 // NewTransport returns a transport that keeps enough connections for one busy host, and alters no body.
 func NewTransport() *http.Transport {
 	return &http.Transport{
@@ -153,6 +156,7 @@ func (s *Session) send(ctx context.Context, c call, target *url.URL) (gjson.Resu
 	target.RawQuery = query.Encode()
 
 	request := mautrix.FullRequest{Method: c.method, URL: target.String(), Headers: http.Header{}, MaxAttempts: 1, SensitiveContent: true}
+	request.Headers.Set(SentHeader, "1")
 	if c.body != nil {
 		body, err := json.Marshal(c.body)
 		if err != nil {
