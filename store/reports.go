@@ -2,8 +2,10 @@ package store
 
 import (
 	"context"
+	"errors"
 	"slices"
 
+	"github.com/jackc/pgx/v5"
 	"maunium.net/go/mautrix/id"
 )
 
@@ -103,16 +105,27 @@ func (r *Report) addLate(late Report) {
 // SaveReport stores a room's report. Redactions and quarantines are counted as they happen, so those
 // figures are not taken from r: it is told Redacted and BansRefused instead. Matched follows from how many events remain.
 func (s *Store) SaveReport(ctx context.Context, sweep int64, r *Report, remaining int) error {
-	return s.pool.QueryRow(ctx, `
+	return s.SaveReportOf(ctx, Lease{Sweep: sweep}, r, remaining)
+}
+
+// SaveReportOf is SaveReport for a run. It returns ErrLeaseLost, and stores nothing, once another run has taken over.
+// A cancelled sweep's run can still say how it ended.
+func (s *Store) SaveReportOf(ctx context.Context, lease Lease, r *Report, remaining int) error {
+	err := s.pool.QueryRow(ctx, `
 		INSERT INTO sweep_rooms AS r (sweep_id, room_id, matched, skipped, failed, left_code, left_reason, unseen, ceiling_at, floor_pos, finished,
 			uncertain, uncertain_senders, skipped_because)
-		VALUES ($1, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)
+		SELECT id, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14
+		FROM sweeps WHERE id = $1 AND $15::bigint IN (0, run)
 		ON CONFLICT (sweep_id, room_id) DO UPDATE SET matched = r.redacted + $3 + $5, skipped = $4, failed = $5,
 			left_code = $6, left_reason = $7, unseen = $8, ceiling_at = $9, floor_pos = $10, finished = $11,
 			uncertain = $12, uncertain_senders = $13, skipped_because = $14
 		RETURNING redacted, bans_refused`,
-		sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished,
-		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause)).Scan(&r.Redacted, &r.BansRefused)
+		lease.Sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished,
+		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause), lease.Run).Scan(&r.Redacted, &r.BansRefused)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return ErrLeaseLost
+	}
+	return err
 }
 
 // CountQuarantined adds one file to a room's report.

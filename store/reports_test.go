@@ -24,3 +24,26 @@ func TestReportReplacesItsCountsOfWhatStays(t *testing.T) {
 		assert.Equal(t, report.Counts, sweep.Total())
 	}
 }
+
+func TestOnlyTheRunThatHoldsASweepSavesItsReport(t *testing.T) {
+	f, ctx := newFixture(t), t.Context()
+	stalled := f.start()
+	save := func(lease Lease, remaining int) error {
+		return f.SaveReportOf(ctx, lease, &Report{RoomID: room}, remaining)
+	}
+	require.NoError(t, save(stalled, 80))
+	f.exec(`UPDATE sweeps SET lease_until = now() - interval '1 second'`)
+	require.NoError(t, save(stalled, 70), "no other run has begun")
+
+	next := Lease{Sweep: stalled.Sweep, Run: stalled.Run + 1}
+	require.NoError(t, errorOf(f.Acquire(ctx, next)))
+	require.NoError(t, save(next, 0))
+	require.ErrorIs(t, save(stalled, 70), ErrLeaseLost)
+	f.finish(next, 0)
+	require.ErrorIs(t, save(stalled, 70), ErrLeaseLost)
+	assert.Zero(t, f.sweep(next).Rooms[0].Matched)
+
+	cancelled := f.start()
+	f.exec(`UPDATE sweeps SET state = 'cancelled'`)
+	require.NoError(t, save(cancelled, 5))
+}

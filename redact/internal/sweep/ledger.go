@@ -17,7 +17,7 @@ import (
 
 // Reports is where a sweep's progress and its failures are written.
 type Reports interface {
-	SaveReport(ctx context.Context, sweep int64, report *store.Report, remaining int) error
+	SaveReportOf(ctx context.Context, lease store.Lease, report *store.Report, remaining int) error
 	Explain(ctx context.Context, lease store.Lease, why string) error
 	Record(ctx context.Context, entry store.AuditEntry) error
 }
@@ -244,7 +244,7 @@ func (l *ledger) save(ctx context.Context) error {
 	if l.trouble != "" {
 		shown.LeftCode, shown.LeftReason = leftError, l.trouble
 	}
-	if err := l.reports.SaveReport(ctx, l.this.sweep.ID, &shown, l.remaining); err != nil {
+	if err := l.reports.SaveReportOf(ctx, l.this.lease, &shown, l.remaining); err != nil {
 		return fmt.Errorf("save the report: %w", err)
 	}
 	l.report.Redacted, l.report.BansRefused = shown.Redacted, shown.BansRefused
