@@ -148,7 +148,7 @@ func TestWithoutAnAdminTokenABannedUsersRedactionIsLeftToSynapse(t *testing.T) {
 
 	require.NotContains(t, redactID, "redactd")
 	require.Equal(t, "complete", status.Get("status").Str)
-	s.requireRedactedOnce(spam...)
+	s.requireTakenBySynapse(1, spam...)
 }
 
 func TestAMutedUsersEventsGoAsTheyWouldBySynapse(t *testing.T) {
@@ -164,7 +164,7 @@ func TestAMutedUsersEventsGoAsTheyWouldBySynapse(t *testing.T) {
 
 			_, status := s.adminRedact(admin, object{"rooms": []string{}})
 			require.JSONEq(t, completeWithNoFailure, string(status.Body))
-			s.requireRedactedOnce(spam...)
+			s.requireTakenBySynapse(1, spam...)
 			_, status = s.adminRedact(admin, object{"rooms": []string{"!unknown:example.org"}})
 			require.Equal(t, "failed", status.Get("status").Str)
 		})

@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"path"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -10,6 +11,25 @@ import (
 
 	"redactd/internal/testserver"
 )
+
+// requireTakenBySynapse requires that the spammer's events were redacted in their name, by so many of Synapse's own tasks.
+// It counts the tasks and not the redactions, as Synapse runs a task again if it starts another just as that one ends.
+func (s *scene) requireTakenBySynapse(tasks int, events ...id.EventID) {
+	s.t.Helper()
+	redactions := s.timelineWhere(events, "redacted", testserver.Event.Redacted).Redactions()
+	for _, event := range events {
+		require.NotEmpty(s.t, redactions[event])
+		for _, redaction := range redactions[event] {
+			require.Equal(s.t, s.spammer.ID, redaction.Sender)
+		}
+	}
+	followed := map[string]bool{}
+	for _, request := range s.Proxy.Requests(testserver.PathHas("/redact_status/")) {
+		followed[path.Base(request.Path)] = true
+	}
+	delete(followed, "none") // By this, redactd asks whether a caller is an admin.
+	require.Len(s.t, followed, tasks)
+}
 
 func TestAnOperatorTakesABannedLocalSendersEventsAndNoneBeside(t *testing.T) {
 	s := emptyScene(t)
@@ -27,7 +47,7 @@ func TestAnOperatorTakesABannedLocalSendersEventsAndNoneBeside(t *testing.T) {
 
 	require.Equal(t, []int{3, 2}, []int{report.Matched, report.Redacted}, report.raw)
 	require.Equal(t, "no_one_can_act", report.in(s.room).ReasonCode, "Synapse takes no reactions")
-	s.requireRedactedBy(s.spammer.ID, spam[0], spam[2])
+	s.requireTakenBySynapse(2, spam[0], spam[2])
 	s.requireRedactedBy(s.moderator.ID, spam[1])
 	s.requireUntouched(earlier[0], reaction, s.moderator.MemberEvent(s.room, s.spammer.ID))
 	require.ElementsMatch(t, []id.EventID{spam[0], spam[2]}, s.auditedEvents(operator, "?outcome=redacted"))
@@ -46,8 +66,8 @@ func TestAnOperatorTakesADeactivatedAccountsEventsFromBeforeTheInstall(t *testin
 	report := s.runSweep(operator, plus(s.spammerEverywhere(), object{"include_moderators": true}))
 
 	require.Equal(t, 3, report.Redacted, report.raw)
-	s.requireRedactedOnce(spam...)
-	chat.requireRedactedOnce(private...)
+	s.requireTakenBySynapse(2, spam...)
+	chat.requireTakenBySynapse(2, private...)
 }
 
 func (s *scene) awaitMembership(user id.UserID, want string) {
