@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/rs/zerolog"
 	"github.com/tidwall/gjson"
@@ -63,16 +62,13 @@ func (s *server) newProxy() httputil.ReverseProxy {
 
 // refuseLoops ends a request that would otherwise go round until the reverse proxy has no connection left.
 func refuseLoops(next http.Handler) http.Handler {
+	// Anyone can send the header, so this is logged by whichever call of redactd's is told it, and not here.
 	const advice = "homeserver.url leads back to redactd: set it to the homeserver's own listener, not to the proxy in front of it"
-	// Anyone can send the header, so it must not fill the log.
-	once := &zerolog.BurstSampler{Burst: 1, Period: time.Minute}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get(homeserver.SentHeader) == "" {
 			next.ServeHTTP(w, r)
 			return
 		}
-		sampled := zerolog.Ctx(r.Context()).Sample(once)
-		sampled.Error().Msg(advice)
 		writeJSON(w, http.StatusLoopDetected, map[string]string{"errcode": "M_UNKNOWN", "error": advice})
 	})
 }
