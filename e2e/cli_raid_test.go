@@ -83,6 +83,17 @@ func TestRedactCommandTakesListsPatternsTextsAndReactions(t *testing.T) {
 	require.Contains(t, notes, s.moderator.ID.String()+" is a moderator")
 	s.requireUntouched(good)
 
+	named := func() id.EventID { // A join with a name goes too, so that nothing of theirs is left.
+		raider := s.User("named")
+		raider.SetName("Free coins")
+		raider.Join(s.room)
+		return s.landed(raider.Send(s.room, "spam"))[0]
+	}
+	notes = takes(named(), room, "@named*:"+s.Home.Name, "@*:typo.example", "--yes").err
+	require.Contains(t, notes, "@*:typo.example matches no one")
+	require.Equal(t, 1, strings.Count(notes, "matches no one"), "that a pattern's events have just gone is no mistake: %s", notes)
+	require.NotContains(t, takes(named(), "@named*:"+s.Home.Name, "--everywhere", "--yes").err, "matches no one")
+
 	require.Contains(t, s.typed(s.moderator, 0, "", "redact", room, typo).out, typo+" matches no one")
 	require.Contains(t, s.typed(s.moderator, 0, "", "redact", room, typo, "--ban", "-n").out, "would be banned all the same")
 	require.NotContains(t, s.typed(s.moderator, 0, "", "redact", room, troll.ID.String(), s.spammer.ID.String(), "--type", "m.sticker").out, "matches no one")

@@ -141,7 +141,8 @@ func TestANameThatMatchesNoOneSaysSoWithOrWithoutAPreview(t *testing.T) {
 		for _, options.DryRun = range []bool{false, true} {
 			options.Yes = !options.DryRun
 			var results, notes strings.Builder
-			require.NoError(t, scripted(t, answer(200, raidPreview)).Redact(t.Context(), Terminal{Out: &results, Err: &notes, JSON: asJSON}, options))
+			client := scriptedBeside(t, answer(200, `{"chunk":[{"type":"m.room.member","state_key":"`+ann+`"}]}`), answer(200, raidPreview))
+			require.NoError(t, client.Redact(t.Context(), Terminal{Out: &results, Err: &notes, JSON: asJSON}, options))
 			all := results.String() + notes.String()
 			assert.Contains(t, all, "@typo:spam.example matches no one")
 			assert.Contains(t, all, "@*:typo.example matches no one")

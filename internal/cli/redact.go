@@ -85,7 +85,7 @@ func (r redaction) run(ctx context.Context, request sweepRequest) error {
 	}
 	err = s.print(t, r.hints())
 	if r.options.Yes && s.State == stateDone {
-		r.noteUnmatchedAfter(ctx, t.Err, s)
+		r.withoutSpentPatterns(ctx, s).noteUnmatchedAfter(ctx, t.Err, s)
 		r.noteIdleExceptions(ctx, t.Err)
 	}
 	return errors.Join(err, r.verdict(s))

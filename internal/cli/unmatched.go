@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"go.mau.fi/util/glob"
+	"maunium.net/go/mautrix"
+	"maunium.net/go/mautrix/event"
 	"maunium.net/go/mautrix/id"
 )
 
@@ -35,6 +37,24 @@ func (r redaction) noteUnmatchedAfter(ctx context.Context, w io.Writer, s sweep)
 		return
 	}
 	r.printUnmatched(ctx, w, known)
+}
+
+// withoutSpentPatterns drops those by which a sweep may have taken something, as a dry run after it finds nothing by them.
+func (r redaction) withoutSpentPatterns(ctx context.Context, s sweep) redaction {
+	if len(r.asked.UserGlobs) == 0 || !s.hasWork() {
+		return r
+	}
+	var members *mautrix.RespMembers
+	if r.asked.Scope != scopeGlobal {
+		ctx, cancel := context.WithTimeout(ctx, sampleTime)
+		defer cancel()
+		members, _ = r.client.matrix.Members(ctx, id.RoomID(r.asked.RoomID)) // An operator need not be in the room.
+	}
+	r.asked.UserGlobs = slices.DeleteFunc(slices.Clone(r.asked.UserGlobs), func(pattern string) bool {
+		matches := glob.Compile(pattern)
+		return members == nil || slices.ContainsFunc(members.Chunk, func(member *event.Event) bool { return matches.Match(member.GetStateKey()) })
+	})
+	return r
 }
 
 // names are the users whom the arguments name one by one.
