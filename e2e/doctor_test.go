@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -180,6 +181,8 @@ func TestDoctorFindsABrokenRegistrationFile(t *testing.T) {
 	localRoomsOnly.requireFinding(t, "soft-failed", "failed", "namespaces.rooms")
 	s.doctorWithRegistration(namespace("users", "@.*", true)).requireFinding(t, "registration", "failed", "exclusive: false")
 	s.doctorWithRegistration(namespace("users", "@moderator:.*", false)).requireFinding(t, "act-as-user", "warning", "--user")
+	s.doctorWithRegistration(namespace("users", `^@[^:]*:matrix\.example\.com$`, false)).requireFinding(t, "act-as-user", "failed", "matrix.example.com")
+	s.doctorWithRegistration(namespace("users", "@a:"+regexp.QuoteMeta(s.Home.Name)+`$|@b:example\.com$`, false)).requireFinding(t, "act-as-user", "warning", "--user")
 	s.doctorWithRegistration(set("url", nil)).requireFinding(t, "registration", "failed", "has no url")
 	s.doctorWithRegistration(set("rate_limited", true)).requireFinding(t, "rate-limit", "failed", "rate_limited: false")
 	s.doctorWithRegistration(set("id", "other")).requireFinding(t, "ping", "failed", "another id")

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -18,6 +19,10 @@ const usersFix = "Widen namespaces.users in the registration, " + thenRestart + 
 func (e *examination) checkActing(ctx context.Context) Result {
 	if !e.accepted {
 		return needs("homeserver")
+	}
+	if other := e.onlyOtherServer(); other != "" {
+		return failed("the registration's users namespace is for %s, so redactd can act for no one here", other).
+			fix("Change that name to %s in namespaces.users, %s.", e.config.Homeserver.ServerName, thenRestart)
 	}
 	if user := e.options.User; user != "" {
 		if !e.isLocal(user) {
@@ -36,6 +41,21 @@ func (e *examination) checkActing(ctx context.Context) Result {
 		return ok("redactd can act for %s", strings.Join(operators, ", "))
 	}
 	return e.actForAnyone(ctx)
+}
+
+var endsInServerName = regexp.MustCompile(`:((?:[\w-]|\\?\.)+(?::\d+)?)\$$`)
+
+// onlyOtherServer returns the server that the users namespace spells out, if it never names this one.
+func (e *examination) onlyOtherServer() (other string) {
+	for _, namespace := range e.registration.Namespaces.UserIDs {
+		plain := strings.ReplaceAll(namespace.Regex, `\`, "")
+		end := endsInServerName.FindStringSubmatch(namespace.Regex)
+		if end == nil || strings.Contains(plain, ":"+e.config.Homeserver.ServerName) {
+			return ""
+		}
+		other = strings.ReplaceAll(end[1], `\`, "")
+	}
+	return other
 }
 
 func (e *examination) isLocal(user string) bool {

@@ -21,6 +21,8 @@ func (e *examination) checkDatabase(ctx context.Context) Result {
 	if err := store.Check(ctx, address); err != nil {
 		if errors.Is(err, migrations.ErrNewer) {
 			fix = "Use the newer release, or restore a backup from before the upgrade."
+		} else if errors.Is(err, context.DeadlineExceeded) {
+			fix += " Behind PgBouncer, its pool may be full: raise pool_size."
 		}
 		return failed("%s cannot be used: %v", kind, err).fix("%s", fix)
 	}

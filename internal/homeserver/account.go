@@ -3,6 +3,7 @@ package homeserver
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 
 	"maunium.net/go/mautrix"
@@ -33,6 +34,9 @@ func (c *Client) Ping(ctx context.Context) error {
 		name: "ping", method: http.MethodPost, body: struct{}{},
 		path: mautrix.ClientURLPath{"v1", "appservice", c.options.AppserviceID, "ping"},
 	})
+	if e, ok := errors.AsType[*Error](err); ok && e.Status == http.StatusUnauthorized {
+		return fmt.Errorf("the homeserver has not loaded redactd's registration, or has an old copy: %w", err)
+	}
 	return err
 }
 
