@@ -156,3 +156,24 @@ func TestConsoleRaidSaysWhenMoreRaidersCanJoin(t *testing.T) {
 	b.see("2 of 2 ticked", "peak:")
 	assert.NotContains(t, b.text(), "Anyone can still join")
 }
+
+func TestConsoleRaidDoesNotTickAgainWhomASweepSpared(t *testing.T) {
+	s := newScene(t)
+	b := openConsole(t, consoleURL(s.StartRedactd()), s.moderator)
+	b.preview(s.room.String())
+	b.see("2 of 2 ticked")
+	b.toggle(s.bystander.ID)
+	b.click("Ban and clean up")
+	b.see("1 account will be banned")
+	b.click("Ban and redact")
+	b.see("Finished")
+
+	late, _ := s.raiders(1, s.User, "one more")
+	b.click("Clean up")
+	b.preview(s.room.String())
+	b.senderRow(s.bystander.ID, "new")
+	b.see("Only those who joined since your last clean-up here")
+	assert.Equal(t, userIDs(late...), b.ticked())
+	b.click("Tick newcomers")
+	assert.Contains(t, b.ticked(), s.bystander.ID.String())
+}

@@ -4,6 +4,7 @@
  * @typedef {object} Session
  * @property {string} token
  * @property {boolean} ownLogin Whether this page made the login, and so should end it.
+ * @property {Record<string, number>} [cleaned] For each room, when the list was made from which a raid was last swept.
  */
 
 const key = "redactd.session";
@@ -19,6 +20,15 @@ export function currentSession() {
 /** @param {Session} session */
 export function saveSession(session) {
   sessionStorage.setItem(key, JSON.stringify(session));
+}
+
+/**
+ * @param {string} roomId
+ * @param {number} listedAt
+ */
+export function noteCleaned(roomId, listedAt) {
+  const session = currentSession();
+  if (session) saveSession({ ...session, cleaned: { ...session.cleaned, [roomId]: listedAt } });
 }
 
 export function forgetSession() {

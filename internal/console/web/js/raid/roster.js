@@ -31,8 +31,9 @@ export function groupByServer(senders) {
 /**
  * Newcomers are ticked until the moderator says otherwise. What they say outlasts a change of range or text.
  * @param {boolean} tickNewcomers
+ * @param {number} [judgedAt] Whoever had joined by then has been swept or spared, and is not ticked unasked.
  */
-export function createTicks(tickNewcomers) {
+export function createTicks(tickNewcomers, judgedAt = 0) {
   /** @typedef {"ticked" | "unticked" | "while new"} Choice A narrower range can turn a newcomer into a regular. */
   /** @type {Map<string, Choice>} */
   const chosen = new Map();
@@ -44,7 +45,8 @@ export function createTicks(tickNewcomers) {
   return {
     /** @param {Sender} sender */
     has(sender) {
-      const choice = chosen.get(sender.user_id) ?? others;
+      const judged = judgedAt > 0 && (sender.joined_at ?? 0) <= judgedAt;
+      const choice = chosen.get(sender.user_id) ?? (judged ? "unticked" : others);
       return choice === "ticked" || (choice === "while new" && Boolean(sender.newcomer));
     },
     /**

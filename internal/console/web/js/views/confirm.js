@@ -16,6 +16,7 @@ import { count, moment } from "../words.js";
  * @property {Sweep} [preview] Without a preview of this very request, the dialog makes one.
  * @property {string} [warning]
  * @property {ReturnType<typeof import("../ui/extras.js").extraFields>} [extras] Fields to ask for here.
+ * @property {() => void} [onStart] Called once the sweep has started.
  */
 
 /**
@@ -23,7 +24,7 @@ import { count, moment } from "../words.js";
  * @param {AbortSignal} signal
  * @param {Options} [options]
  */
-export function confirmSweep(request, signal, { preview, warning, extras } = {}) {
+export function confirmSweep(request, signal, { preview, warning, extras, onStart } = {}) {
   const title = h("h2", { id: "confirm-title", "aria-live": "polite" }, "One last count");
   const body = h("div", { class: "flow" });
   const progress = h("div");
@@ -37,7 +38,9 @@ export function confirmSweep(request, signal, { preview, warning, extras } = {})
     back.disabled = true;
     fill(progress, loading("Starting the sweep…"));
     try {
-      navigate(href("sweep", { id: (await startSweep({ ...request, ...extras?.values() })).id }));
+      const { id } = await startSweep({ ...request, ...extras?.values() });
+      onStart?.();
+      navigate(href("sweep", { id }));
     } finally {
       fill(progress);
       back.disabled = false;

@@ -9,6 +9,7 @@ import { makeUp, senderList } from "../raid/list.js";
 import { createTicks, newcomersAmong } from "../raid/roster.js";
 import { sampleReader } from "../raid/samples.js";
 import { href } from "../routes.js";
+import { currentSession, noteCleaned } from "../session.js";
 import { fill, h } from "../ui/dom.js";
 import { extraFields } from "../ui/extras.js";
 import { exactInput, field } from "../ui/forms.js";
@@ -31,7 +32,9 @@ export function raidView({ params, me, signal }) {
   const roomId = params.get("room") ?? "";
   if (!roomId) return incompleteAddress();
 
-  const ticks = createTicks(params.get("ticked") !== "none");
+  const tickNewcomers = params.get("ticked") !== "none";
+  const cleanedAt = currentSession()?.cleaned?.[roomId];
+  const ticks = createTicks(tickNewcomers, cleanedAt);
   const readSample = sampleReader(roomId);
   const range = rangePicker(params);
   const chart = joinChart((picked) => {
@@ -107,10 +110,11 @@ export function raidView({ params, me, signal }) {
   function show(filter, preview, current) {
     const { senders = [] } = preview;
     const uncertain = new Map(preview.rooms.flatMap((room) => room.uncertain_senders ?? []).map((sender) => [sender.user_id, sender.uncertain]));
-    const onTick = () => offer(filter, senders.filter(ticks.has), senders.length, uncertain);
+    const onTick = () => offer(filter, senders.filter(ticks.has), preview, uncertain);
     fill(found, [makeUp(senders), `counted at ${moment(preview.created_at, "medium")}`].filter(Boolean).join(" · "));
     fill(report,
       filter.contains && h("small", {}, "Only the messages that contain this are counted and redacted."),
+      tickNewcomers && cleanedAt !== undefined && h("small", {}, "Only those who joined since your last clean-up here are ticked for you."),
       whatStays(preview),
       senders.length > 0 ? senderList(senders, { roomId, ticks, readSample, onTick, signal: current }) : nobody(filter),
     );
@@ -120,10 +124,11 @@ export function raidView({ params, me, signal }) {
   /**
    * @param {Filter} filter
    * @param {Sender[]} ticked
-   * @param {number} listed
+   * @param {Sweep} preview
    * @param {Map<string, number>} uncertain By sender. Naming a sender takes those that provably arrived within the range.
    */
-  function offer(filter, ticked, listed, uncertain) {
+  function offer(filter, ticked, preview, uncertain) {
+    const listed = preview.senders?.length ?? 0;
     const perhaps = ticked.reduce((sum, sender) => sum + (uncertain.get(sender.user_id) ?? 0), 0);
     const events = ticked.reduce((sum, sender) => sum + sender.matched, 0);
     const regulars = ticked.length - newcomersAmong(ticked);
@@ -136,7 +141,11 @@ export function raidView({ params, me, signal }) {
     const confirm = (/** @type {true | undefined} */ ban) => confirmSweep(
       { by: "sender", scope: "room", room_id: roomId, user_ids: ticked.map((sender) => sender.user_id), ...filter, ban },
       signal,
-      { extras, warning: regulars > 0 ? `That includes ${count(regulars, "regular")}, who may have been here before the raid.` : undefined },
+      {
+        extras,
+        warning: regulars > 0 ? `That includes ${count(regulars, "regular")}, who may have been here before the raid.` : undefined,
+        onStart: () => noteCleaned(roomId, preview.created_at),
+      },
     );
     fill(buttons,
       events > 0 && h("button", { type: "button", click: () => confirm(undefined) }, "Redact only"),
