@@ -35,7 +35,7 @@ func (w *Workers) DocumentedMap(t T, listen string) string {
 	_, block, _ := strings.Cut(string(manual), "```nginx\n")
 	block, _, _ = strings.Cut(block, "```")
 	for documented, own := range map[string]string{
-		"127.0.0.1:8080;": listen,
+		"127.0.0.1:8090;": listen,
 		"127.0.0.1:8008;": w.addresses[MainProcess],
 		"127.0.0.1:8081;": w.addresses[Creator],
 		"127.0.0.1:8082;": w.addresses[Reader],
