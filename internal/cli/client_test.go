@@ -170,7 +170,10 @@ func TestFollowingTheAuditLogPrintsLateEntriesAndNoneTwice(t *testing.T) {
 	ctx, interrupt := context.WithCancel(t.Context())
 	defer interrupt()
 	client := scripted(t, page("", 3, 2, 1), page("more", 6, 5), page("", 3, 2, 1), page("", 6, 5, 4, 3, 2, 1),
-		func(http.ResponseWriter, *http.Request) { interrupt() })
+		func(_ http.ResponseWriter, r *http.Request) {
+			interrupt()
+			<-r.Context().Done() // An empty reply could otherwise arrive first.
+		})
 	terminal, out := screen("")
 	terminal.JSON = true
 	require.NoError(t, client.Audit(ctx, terminal, AuditOptions{Follow: true, Limit: 2}))
