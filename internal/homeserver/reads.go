@@ -52,14 +52,16 @@ func (l readLanes) enter(ctx context.Context, room, pageOf id.RoomID) (leave fun
 			place.Leave()
 		}
 	}
-	lanes := []func(context.Context) (lane.Place, error){
-		func(ctx context.Context) (lane.Place, error) { return l.pages.Enter(ctx, pageOf) }, l.allPages.Enter,
-		func(ctx context.Context) (lane.Place, error) { return l.rooms.Enter(ctx, room) }, l.all.Enter, l.quick.Enter,
-	}
-	if room == "" {
-		lanes = append(lanes[:0], l.roomless.Enter, l.quick.Enter)
-	} else if pageOf == "" {
-		lanes = lanes[2:]
+	roomsPages := func(ctx context.Context) (lane.Place, error) { return l.pages.Enter(ctx, pageOf) }
+	roomsReads := func(ctx context.Context) (lane.Place, error) { return l.rooms.Enter(ctx, room) }
+	var lanes []func(context.Context) (lane.Place, error)
+	switch {
+	case room == "":
+		lanes = append(lanes, l.roomless.Enter, l.quick.Enter)
+	case pageOf == "":
+		lanes = append(lanes, roomsReads, l.all.Enter, l.quick.Enter)
+	default:
+		lanes = append(lanes, roomsPages, l.allPages.Enter, roomsReads, l.all.Enter, l.quick.Enter)
 	}
 	for _, enter := range lanes {
 		place, err := enter(ctx)
