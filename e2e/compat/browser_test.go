@@ -31,7 +31,7 @@ type browser struct {
 func startBrowser(t *testing.T) *browser {
 	t.Helper()
 	options := slices.Concat(chromedp.DefaultExecAllocatorOptions[:], []chromedp.ExecAllocatorOption{
-		chromedp.ExecPath(installedProgram(t, "chromium", "chromium-browser")),
+		chromedp.ExecPath(testserver.Program(t, "chromium", "chromium-browser")),
 		chromedp.WindowSize(1100, 800),
 		chromedp.DisableGPU,
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),

@@ -50,7 +50,7 @@ func startCaddy(t *testing.T, s *scene, r *testserver.Redactd, edits ...string) 
 	require.NoError(t, os.WriteFile(config, fmt.Appendf(nil, caddyFrame, dir, site), 0o600))
 
 	command := func(verb string) *exec.Cmd {
-		cmd := exec.CommandContext(t.Context(), installedProgram(t, "caddy"), verb, "--config", config)
+		cmd := exec.CommandContext(t.Context(), testserver.Program(t, "caddy"), verb, "--config", config)
 		// Nothing is inherited: a proxy setting would lead off loopback.
 		cmd.Env = []string{"HOME=" + dir}
 		return cmd

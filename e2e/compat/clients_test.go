@@ -25,7 +25,7 @@ func runClient(t *testing.T, interpreter, script, homeserver string, user *tests
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), testserver.Patience)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, installedProgram(t, interpreter), filepath.Join("testdata", script))
+	cmd := exec.CommandContext(ctx, testserver.Program(t, interpreter), filepath.Join("testdata", script))
 	cmd.Env = []string{
 		"HOMESERVER=" + homeserver, "ROOM_ID=" + room.String(),
 		"USER_ID=" + user.ID.String(), "ACCESS_TOKEN=" + user.Token, "PASSWORD=" + user.Password,

@@ -22,7 +22,7 @@ import (
 func startReader(t *testing.T, user *testserver.User, room id.RoomID) (next func() map[id.EventID]string) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*testserver.Patience)
-	cmd := exec.CommandContext(ctx, installedProgram(t, "node"), filepath.Join("testdata", "js-sdk-reader.js"))
+	cmd := exec.CommandContext(ctx, testserver.Program(t, "node"), filepath.Join("testdata", "js-sdk-reader.js"))
 	cmd.Env = []string{"HOMESERVER=" + user.Server.URL, "ROOM_ID=" + room.String(), "USER_ID=" + user.ID.String(), "ACCESS_TOKEN=" + user.Token}
 	var complaints bytes.Buffer
 	cmd.Stderr = &complaints

@@ -5,7 +5,6 @@
 package compat
 
 import (
-	"os/exec"
 	"testing"
 
 	"maunium.net/go/mautrix/id"
@@ -29,16 +28,4 @@ func newScene(t *testing.T) *scene {
 	s.moderator, s.spammer, s.bystander = s.User("moderator"), s.User("spammer"), s.User("bystander")
 	s.room = s.moderator.CreateRoomWith(testserver.Object{"name": "Lobby"}, s.spammer, s.bystander)
 	return s
-}
-
-// installedProgram returns the first of the names that can be run.
-func installedProgram(t *testing.T, names ...string) string {
-	t.Helper()
-	for _, name := range names {
-		if path, err := exec.LookPath(name); err == nil {
-			return path
-		}
-	}
-	t.Fatalf("%s is not installed: run make test-compat", names[0])
-	return ""
 }

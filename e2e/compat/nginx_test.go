@@ -40,7 +40,7 @@ func runNginx(t *testing.T, s *scene, site string) (url string) {
 	config := filepath.Join(dir, "nginx.conf")
 	require.NoError(t, os.WriteFile(config, fmt.Appendf(nil, nginxFrame, site), 0o600))
 
-	program, args := installedProgram(t, "nginx", "/usr/sbin/nginx"), []string{"-p", dir, "-c", config, "-e", "stderr"}
+	program, args := testserver.Program(t, "nginx"), []string{"-p", dir, "-c", config, "-e", "stderr"}
 	verdict, err := exec.Command(program, append(args, "-t")...).CombinedOutput()
 	require.NoError(t, err, "%s", verdict)
 	return runProxy(t, s, exec.CommandContext(t.Context(), program, args...), listen)

@@ -45,7 +45,7 @@ func emulated(t *testing.T, binary string) string {
 	t.Helper()
 	program := filepath.Join(t.TempDir(), "redactd")
 	require.NoError(t, os.Symlink(binary, program+".arm64"))
-	script := fmt.Appendf(nil, "#!/bin/sh\nexec '%s' \"$0.arm64\" \"$@\"\n", installedProgram(t, "qemu-aarch64"))
+	script := fmt.Appendf(nil, "#!/bin/sh\nexec '%s' \"$0.arm64\" \"$@\"\n", testserver.Program(t, "qemu-aarch64"))
 	require.NoError(t, os.WriteFile(program, script, 0o700))
 	return program
 }

@@ -25,7 +25,7 @@ import (
 func (s *scene) synadm(t *testing.T, r *testserver.Redactd, admin *testserver.User) func(args ...string) gjson.Result {
 	t.Helper()
 	cache := cmp.Or(os.Getenv("XDG_CACHE_HOME"), filepath.Join(os.Getenv("HOME"), ".cache"))
-	program, home := installedProgram(t, filepath.Join(cache, "redactd/synadm/bin/synadm")), t.TempDir()
+	program, home := testserver.Program(t, filepath.Join(cache, "redactd/synadm/bin/synadm")), t.TempDir()
 	config, err := yaml.Marshal(testserver.Object{
 		"user": admin.ID, "token": admin.Token, "base_url": r.URL, "homeserver": s.Home.Name, "format": "minified",
 	})

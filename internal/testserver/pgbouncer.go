@@ -17,10 +17,6 @@ import (
 // Each of settings is a line of its configuration, such as "pool_mode = transaction".
 func PgBouncer(t T, databaseURL string, settings ...string) string {
 	t.Helper()
-	program, err := exec.LookPath("pgbouncer")
-	if err != nil {
-		program = "/usr/sbin/pgbouncer"
-	}
 	target, err := pgx.ParseConfig(databaseURL)
 	check(t, err)
 	address := FreeAddress(t)
@@ -37,7 +33,7 @@ auth_type = any
 %s
 `, target.Host, target.Database, target.User, host, port, strings.Join(settings, "\n")), 0o644))
 
-	cmd := exec.Command(program, file)
+	cmd := exec.Command(Program(t, "pgbouncer"), file)
 	if os.Geteuid() == 0 {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: nobody(t)}
 	}

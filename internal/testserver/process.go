@@ -11,6 +11,20 @@ import (
 	"time"
 )
 
+// Program returns the first of the names that can be run. It also looks in /usr/sbin, which a user's PATH can lack.
+func Program(t T, names ...string) string {
+	t.Helper()
+	for _, name := range names {
+		for _, candidate := range []string{name, "/usr/sbin/" + name} {
+			if path, err := exec.LookPath(candidate); err == nil {
+				return path
+			}
+		}
+	}
+	t.Fatalf("%s is not installed: run make test-compat", names[0])
+	return ""
+}
+
 // process is a child that cannot outlive this program.
 type process struct {
 	cmd    *exec.Cmd

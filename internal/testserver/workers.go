@@ -132,7 +132,7 @@ func startRedis(t T, dir string) (address string) {
 	address = FreeAddress(t)
 	host, port, err := net.SplitHostPort(address)
 	check(t, err)
-	startListener(t, address, exec.Command(systemProgram(t, "redis-server"), "--bind", host, "--port", port, "--dir", dir, "--save", ""))
+	startListener(t, address, exec.Command(Program(t, "redis-server"), "--bind", host, "--port", port, "--dir", dir, "--save", ""))
 	return address
 }
 
@@ -149,17 +149,6 @@ func startListener(t T, address string, cmd *exec.Cmd) {
 		}
 		return conn.Close()
 	})
-}
-
-func systemProgram(t T, name string) string {
-	t.Helper()
-	for _, candidate := range []string{name, "/usr/sbin/" + name} {
-		if path, err := exec.LookPath(candidate); err == nil {
-			return path
-		}
-	}
-	t.Fatalf("%s is not installed: run make test-compat", name)
-	return ""
 }
 
 // Start starts stopped workers, and waits until they answer. The main process has to be there first, as it makes the tables.

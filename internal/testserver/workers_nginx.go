@@ -24,7 +24,7 @@ func (w *Workers) startNginx(t T) {
 	h := w.home
 	listen := strings.TrimPrefix(h.URL, "http://")
 	config := h.write(t, "nginx.conf", fmt.Appendf(nil, workersFrame, w.DocumentedMap(t, listen)))
-	startListener(t, listen, exec.Command(systemProgram(t, "nginx"), "-p", h.dir, "-c", config, "-e", "stderr"))
+	startListener(t, listen, exec.Command(Program(t, "nginx"), "-p", h.dir, "-c", config, "-e", "stderr"))
 }
 
 // DocumentedMap returns the first nginx block of docs/workers.md, for these workers, with redactd's way in at listen.
