@@ -22,7 +22,7 @@ func (h *Homeserver) startSynapse(t T, postgres *Postgres, peer *Homeserver, opt
 	t.Helper()
 	python := os.Getenv("SYNAPSE_PYTHON")
 	if python == "" {
-		python = tool(t, "synapse-1.160.0/bin/python")
+		python = tool(t, "synapse-1.163.2/bin/python")
 	}
 	config := h.synapseBasics(t, postgres.Database(t))
 	config["app_service_config_files"] = append(registrations, h.botRegistration(t, nil))
