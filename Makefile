@@ -16,7 +16,7 @@ TEST := go test -count=1 -timeout 30m
 NEEDS_SYNAPSE := ^redactd/(e2e|internal/sim/contract|internal/testserver)(/|$$)
 # These end-to-end tests take long, and the simulation tries most of their faults in more ways, so they are in test-compat.
 SLOW_FILES := $(wildcard e2e/*badday*_test.go e2e/faults_*_test.go) \
-	$(patsubst %,e2e/%_test.go,msc4293_property msc3912_failure ingestion lifecycle guards_limits guards_accounts doctor_pushes cli_raid)
+	$(patsubst %,e2e/%_test.go,msc4293_property msc3912_failure ingestion lifecycle guards_limits guards_accounts doctor_pushes cli_raid federation)
 SLOW := ^($(shell sed -n 's/^func \(Test[A-Za-z0-9_]*\).*/\1/p' $(SLOW_FILES) | paste -sd '|'))$$
 
 # The test targets each start servers and fill every core.

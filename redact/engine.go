@@ -51,10 +51,11 @@ type Engine struct {
 	homeserver *homeserver.Client
 	metrics    *metrics.Metrics
 
-	timeline  *timeline.Timeline
-	authority *authority.Checker
-	window    *throttle.Window
-	runner    *sweep.Runner
+	timeline   *timeline.Timeline
+	authority  *authority.Checker
+	window     *throttle.Window
+	federation *throttle.Federation
+	runner     *sweep.Runner
 
 	replica  int64
 	previews previewCounts
@@ -71,9 +72,10 @@ func New(options Options) *Engine {
 	e := &Engine{
 		config: cfg, policy: rules.Policy(cfg.Policy), banReasons: rules.NewBanReasons(cfg.Bans.Reasons), secret: options.Secret,
 		store: db, homeserver: options.Homeserver, metrics: options.Metrics,
-		timeline: timeline.New(db, server),
-		window:   throttle.NewWindow(throttle.Settings{MaxInFlight: cfg.Redaction.MaxInFlight, Pace: cfg.Redaction.Pace}, options.Metrics.WindowSize.Set),
-		replica:  rand.Int64(), //nolint:gosec // Replicas must differ, and need not be secret.
+		timeline:   timeline.New(db, server),
+		window:     throttle.NewWindow(throttle.Settings{MaxInFlight: cfg.Redaction.MaxInFlight, Pace: cfg.Redaction.Pace}, options.Metrics.WindowSize.Set),
+		federation: throttle.NewFederation(db.Backlogs(), cfg.Redaction.FederatedPace),
+		replica:    rand.Int64(), //nolint:gosec // Replicas must differ, and need not be secret.
 	}
 	e.authority = &authority.Checker{
 		Sessions: e.homeserver, Directory: db, Policy: e.policy, Server: server, Bot: options.Bot, InNamespace: options.InNamespace,
@@ -82,7 +84,7 @@ func New(options Options) *Engine {
 		Sweeps: db, Index: db, Reports: db, Watches: db, Choices: db, Timeline: e.timeline, Authority: e.authority, Gate: throttle.NewGate(),
 		Dispatcher: &dispatch.Dispatcher{
 			Claims: db, Records: db, Allowances: db, Window: e.window, Limits: cfg.Limits, Metrics: e.metrics, Server: server, Admin: e.homeserver.Admin(),
-			Paced: cfg.Redaction.Pace > 0,
+			Federation: e.federation, Paced: cfg.Redaction.Pace > 0,
 		},
 		Settings: sweep.Settings{
 			StateTypes: cfg.Redaction.StateTypes, BanReasons: e.banReasons, AllStays: cfg.Bans.Scope == "all",
@@ -120,6 +122,13 @@ func (e *Engine) Run(ctx context.Context) error {
 
 func (e *Engine) shareWindow(ctx context.Context) error {
 	return e.window.Share(func(size int) (others, smallest int, err error) { return e.store.Share(ctx, e.replica, size) })
+}
+
+// countSent charges a room's allowance for an event that a caller's own token has sent, and that therefore did not wait.
+func (e *Engine) countSent(ctx context.Context, room id.RoomID) {
+	if err := e.federation.Count(ctx, room); err != nil {
+		zerolog.Ctx(ctx).Warn().Err(err).Msg("An event is missing from its room's allowance")
+	}
 }
 
 // Ready reports what keeps the engine from serving, if anything.

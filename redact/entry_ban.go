@@ -53,6 +53,7 @@ func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([
 		reply, err := caller.session.Forward(ctx, request.Forward)
 		return []byte(reply.Raw), passOn(err)
 	}
+	e.countSent(ctx, request.Room)
 	if err = e.sweepAtOnce(ctx, caller, request, member, began); err == nil && request.Txn != "" {
 		err = e.store.MarkAnswered(ctx, key)
 	}

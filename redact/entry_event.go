@@ -173,6 +173,7 @@ func (e *Engine) forwardRedaction(ctx context.Context, caller *Caller, sweep *st
 		}
 		return nil, err
 	}
+	e.countSent(ctx, sweep.RoomID)
 	// The redaction has been made or not, whatever fails from here on, and the caller is owed the homeserver's reply.
 	err = e.recordRedaction(ctx, caller, sweep, id.EventID(facts.Storable(reply.Get("event_id").Str)))
 	if single.Release(ctx, err == nil); err != nil {

@@ -23,6 +23,9 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 		if events[i].Type == facts.TypePowerLevels {
 			e.powers.Forget(events[i].RoomID)
 		}
+		if events[i].Membership == facts.Join && !e.authority.Server.Has(events[i].Sender) {
+			e.federation.Joined(events[i].RoomID)
+		}
 	}
 	var fresh []*store.Event
 	err := e.store.WritePushed(ctx, func(w *store.Writer) (err error) {

@@ -36,6 +36,7 @@ func (s *Store) Expire(ctx context.Context, indexTTL, auditRetention time.Durati
 		{"audit", "at < $1", auditCutoff, ""},
 		{"sweeps", "finished_at BETWEEN 1 AND $1 AND NOT standing AND NOT " + hasWatch, auditCutoff, ""},
 		{"allowances", "changed_at < $1", min(indexCutoff, dayAgo), ""},
+		{"backlogs", "changed_at < $1", dayAgo, ""},
 		{"answered", "at < $1", dayAgo, ""},
 		{"replicas", "busy_until < to_timestamp($1::bigint / 1000)", dayAgo, ""},
 	} {

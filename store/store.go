@@ -22,6 +22,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"redactd/migrations"
+	"redactd/store/internal/backlogs"
 )
 
 // Store is a migrated database.
@@ -67,6 +68,9 @@ func Check(ctx context.Context, url string) error {
 	}
 	return err
 }
+
+// Backlogs is for the engine alone. What it returns may change in any release.
+func (s *Store) Backlogs() backlogs.Table { return backlogs.Table{Pool: s.pool} }
 
 // Ping checks that the database answers.
 func (s *Store) Ping(ctx context.Context) error { return s.pool.Ping(ctx) }

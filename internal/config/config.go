@@ -66,6 +66,8 @@ type Redaction struct {
 	StateTypes  []string `yaml:"state_types"`
 	MaxInFlight int      `yaml:"max_in_flight"`
 	Pace        float64  `yaml:"pace"`
+	// FederatedPace is the most events a second in a room with other servers, after the first burst.
+	FederatedPace float64 `yaml:"federated_pace"`
 }
 
 // Limits bounds what one caller can ask for. Rates are redacted events per second.
@@ -115,7 +117,7 @@ func Default() Config {
 		Appservice: Appservice{Registration: "registration.yaml", Hold: 700 * time.Millisecond},
 		Database:   Database{DataDir: "data"},
 		Index:      Index{TTL: 2160 * time.Hour},
-		Redaction:  Redaction{MaxInFlight: 12},
+		Redaction:  Redaction{MaxInFlight: 12, FederatedPace: 25},
 		Limits:     Limits{ModeratorBurst: 20000, ModeratorRate: 200, SelfBurst: 100, SelfRate: 1, SweepsPerCaller: 32},
 		Bans:       Bans{Scope: "stay"},
 		Policy:     Policy{ModeratorsRedactOthers: true},

@@ -39,6 +39,7 @@ func (c *Config) Validate() []Problem {
 		{"redaction.state_types", each(c.Redaction.StateTypes, checkEventType)},
 		{"redaction.max_in_flight", positive(c.Redaction.MaxInFlight)},
 		{"redaction.pace", notNegative(c.Redaction.Pace)},
+		{"redaction.federated_pace", notNegative(c.Redaction.FederatedPace)},
 		{"limits.moderator_burst", positive(c.Limits.ModeratorBurst)},
 		{"limits.moderator_rate", positive(c.Limits.ModeratorRate)},
 		{"limits.self_burst", positive(c.Limits.SelfBurst)},

@@ -1,11 +1,13 @@
 package homeserver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 	"maunium.net/go/mautrix"
@@ -65,4 +67,24 @@ func (s *Session) Kick(ctx context.Context, room id.RoomID, user id.UserID, reas
 		path: mautrix.ClientURLPath{"v3", "rooms", room, "kick"},
 	})
 	return err
+}
+
+// HasOtherServers reports whether anyone from another server than the named one is joined to the room.
+// https://spec.matrix.org/v1.16/client-server-api/#get_matrixclientv3roomsroomidjoined_members
+func (s *Session) HasOtherServers(ctx context.Context, room id.RoomID, ours string) (others bool, err error) {
+	c, key := call{name: "joined_members", method: http.MethodGet, path: mautrix.ClientURLPath{"v3", "rooms", room, "joined_members"}}, "joined"
+	if s.IsAdmin() {
+		c.path, key = mautrix.SynapseAdminURLPath{"v1", "rooms", room, "members"}, "members"
+	}
+	reply, err := s.do(ctx, c)
+	members := reply.Get(key)
+	if err == nil && !members.IsObject() && !members.IsArray() {
+		return false, &Error{Call: c.name, cause: errors.New("the reply lists no members")}
+	}
+	members.ForEach(func(name, item gjson.Result) bool {
+		_, server, _ := strings.Cut(cmp.Or(name.Str, item.Str), ":")
+		others = server != ours
+		return !others
+	})
+	return others, err
 }

@@ -163,3 +163,11 @@ func (g *Grant) UsesCallersToken() bool { return g.own != nil && g.own.IsCaller(
 
 // Own returns the requester's own session, or nil if they are not in the room or redactd cannot act as them.
 func (g *Grant) Own() *homeserver.Session { return g.own }
+
+// HasOtherServers reports whether what is sent to the room goes to any. Where no one can read it, that has to be assumed.
+func (g *Grant) HasOtherServers(ctx context.Context) (bool, error) {
+	if g.Reader == nil {
+		return true, nil
+	}
+	return g.Reader.HasOtherServers(ctx, g.request.Room, string(g.checker.Server))
+}

@@ -52,6 +52,7 @@ func (p *pass) deliver(grant *authority.Grant, c *claimed) {
 		p.note(func() { p.result.RetryAfter = max(p.result.RetryAfter, retryAfter) })
 	}
 	via.Window.Release(job.Room)
+	c.permit.Done(err == nil)
 	p.inFlight.Done()
 
 	if err == nil && c.actor.IsCaller() {

@@ -10,6 +10,7 @@ import (
 	"redactd/internal/config"
 	"redactd/internal/homeserver"
 	"redactd/internal/metrics"
+	"redactd/redact/internal/authority"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/throttle"
 	"redactd/store"
@@ -46,6 +47,7 @@ type Dispatcher struct {
 	Records    Records
 	Allowances Allowances
 	Window     *throttle.Window
+	Federation *throttle.Federation
 	Limits     config.Limits
 	Metrics    *metrics.Metrics
 	Server     rules.Server
@@ -85,6 +87,15 @@ type Courier struct {
 // Courier returns one for a job.
 func (d *Dispatcher) Courier(job Job) *Courier {
 	return &Courier{via: d, job: job, abandoned: map[id.EventID]time.Time{}}
+}
+
+// Permit waits until the room's other servers can take one more event.
+func (c *Courier) Permit(ctx context.Context, grant *authority.Grant) (throttle.Permit, error) {
+	return c.via.Federation.Await(ctx, c.job.sender(grant))
+}
+
+func (j Job) sender(grant *authority.Grant) throttle.Sender {
+	return throttle.Sender{Room: j.Room, Backlog: j.Backlog, HasOthers: grant.HasOtherServers}
 }
 
 // Target is an event to redact, in as few bytes as will do: a sweep holds all of them at once.

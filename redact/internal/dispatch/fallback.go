@@ -117,12 +117,21 @@ func (f *fallback) claim(ctx context.Context, t Target) (*store.Claim, bool, err
 // take sends one stretch if all of it can be claimed. Otherwise it is for the next survey to find what is left.
 func (f *fallback) take(ctx context.Context, stretch rules.Stretch) (whole bool, err error) {
 	c, via := f.courier, f.courier.via
-	if f.result.Grant, err = f.renewed(ctx); err != nil {
-		return false, err
-	}
 	tokens := &allowance{buckets: via.Allowances, limits: via.Limits, requester: c.job.Requester, held: map[bool]int{}}
 	defer tokens.refund(ctx)
 	if err := tokens.reserve(ctx, f.sender, len(stretch.Events)); err != nil {
+		return false, err
+	}
+	// Synapse sends a stretch at its own pace, so the other servers are given the time for all of it first.
+	var permit throttle.Permit
+	defer func() { permit.Done(false) }()
+	for range stretch.Events {
+		permit.Done(false)
+		if permit, err = c.Permit(ctx, f.result.Grant); err != nil {
+			return false, err
+		}
+	}
+	if f.result.Grant, err = f.renewed(ctx); err != nil {
 		return false, err
 	}
 	if err := via.Window.Acquire(ctx, throttle.Turn{Room: c.job.Room}); err != nil {

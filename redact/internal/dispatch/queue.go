@@ -10,6 +10,7 @@ import (
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/throttle"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -27,7 +28,7 @@ type queue struct {
 	grace   context.Context //nolint:containedctx // It lives for one call of Send.
 	targets []Target
 	begun   bool
-	// ranOut says that the queue has no more to give, for want of targets, allowance or time. What it gave may still be sent.
+	// ranOut says that the queue has no more to give, for want of targets, allowance, burst or time. What it gave may still be sent.
 	ranOut bool
 }
 
@@ -36,6 +37,7 @@ type claimed struct {
 	target Target
 	actor  *homeserver.Session
 	claim  *store.Claim
+	permit throttle.Permit
 	sent   bool
 }
 
@@ -47,9 +49,20 @@ func (d *Dispatcher) newQueue(grace context.Context, job Job, targets []Target) 
 	}
 }
 
+// permitter is one of Federation's ways to give a permit.
+type permitter func(context.Context, throttle.Sender) (throttle.Permit, error)
+
 // claimNext skips the targets that have changed since the survey. At the end it finds none, with the reason if any are left.
-func (q *queue) claimNext(ctx context.Context, grant *authority.Grant) (_ *claimed, found bool, err error) {
-	for len(q.targets) > 0 {
+// The permit comes before the claim, so that no single redaction waits for a sweep that is waiting itself.
+func (q *queue) claimNext(ctx context.Context, grant *authority.Grant, get permitter) (_ *claimed, found bool, err error) {
+	var permit throttle.Permit
+	defer func() {
+		if !found {
+			permit.Done(false)
+		}
+	}()
+	q.ranOut = false
+	for permitted := false; len(q.targets) > 0; permitted = true {
 		if q.begun && wait.EndsWithin(ctx, lastCall) {
 			q.ranOut = true
 			return nil, false, context.DeadlineExceeded
@@ -59,13 +72,19 @@ func (q *queue) claimNext(ctx context.Context, grant *authority.Grant) (_ *claim
 			_, q.ranOut = errors.AsType[*refusal.RateLimited](err)
 			return nil, false, err
 		}
+		if !permitted {
+			if permit, err = get(ctx, q.job.sender(grant)); err != nil {
+				q.ranOut = errors.Is(err, throttle.ErrSpent)
+				return nil, false, err
+			}
+		}
 		c, taken, err := q.claim(ctx, grant, t)
 		if err != nil {
 			return nil, false, err
 		}
 		q.targets = q.targets[1:]
 		if taken {
-			q.begun = true
+			q.begun, c.permit = true, permit
 			q.allowance.spend(t.sender, 1)
 			return c, true, nil
 		}
@@ -101,6 +120,7 @@ func (q *queue) done(c *claimed) error {
 	if c.sent {
 		return nil
 	}
+	c.permit.Done(false)
 	q.allowance.spend(c.target.sender, -1)
 	if c.target.attempts() > 0 {
 		return nil

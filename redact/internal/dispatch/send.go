@@ -80,26 +80,35 @@ func (c *Courier) Send(ctx context.Context, grant *authority.Grant, targets []Ta
 	return p.result, err
 }
 
-// feed claims one event ahead, and so knows which redaction is its last, whatever ends the pass. That one merges the room's branches.
+// feed claims one event ahead while the burst lasts, and so knows which redaction is the last to overlap, whatever ends
+// the pass. That one merges the room's branches.
 func (p *pass) feed(ctx context.Context) error {
 	defer p.queue.close(ctx)
-	next, more, end := p.claimNext(ctx)
+	federation := p.courier.via.Federation
+	next, more, end := p.claimNext(ctx, federation.Await)
 	for started := 0; more; started++ {
 		this := next
-		next, more, end = p.claimNext(ctx)
-		err := end
-		if more || p.queue.ranOut {
+		var err error
+		if next, more, end = nil, false, throttle.ErrSpent; !this.permit.Alone {
+			if next, more, end = p.claimNext(ctx, federation.Try); !more && !p.queue.ranOut {
+				err = end
+			}
+		}
+		if err == nil {
 			err = p.start(ctx, this, !more, started > 0 && started%batchSize == 0)
 		}
 		if err = errors.Join(err, p.queue.done(this)); err != nil || p.shouldStop() {
 			return errors.Join(err, p.queue.done(next))
 		}
+		if errors.Is(end, throttle.ErrSpent) {
+			next, more, end = p.claimNext(ctx, federation.Await)
+		}
 	}
 	return end
 }
 
-func (p *pass) claimNext(ctx context.Context) (*claimed, bool, error) {
-	c, found, err := p.queue.claimNext(ctx, p.grant)
+func (p *pass) claimNext(ctx context.Context, get permitter) (*claimed, bool, error) {
+	c, found, err := p.queue.claimNext(ctx, p.grant, get)
 	if found {
 		delete(p.courier.abandoned, c.target.ID)
 	}

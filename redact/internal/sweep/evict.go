@@ -16,6 +16,7 @@ import (
 	"redactd/redact/internal/dispatch"
 	"redactd/redact/internal/refusal"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/throttle"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -25,6 +26,8 @@ const (
 	banAttempts = 4
 	// grantAge is how long bans are made on one check of the requester's authority.
 	grantAge = 2 * time.Second
+	// staleAfter is how long a ban may wait for its permit before its target and the requester are looked at again.
+	staleAfter = 250 * time.Millisecond
 )
 
 // Choices is where a sweep keeps whom it has selected, and how their bans stand.
@@ -43,17 +46,28 @@ type evictor struct {
 	grant    *authority.Grant
 	choices  Choices
 	settings Settings
+	courier  *dispatch.Courier
 }
 
-// evict reports whether an invite had to be left.
+// banAll makes the bans that are due of some of the chosen, and notes in each how it went.
+func (e *evictor) banAll(ctx context.Context, chosen []store.Chosen) (err error) {
+	for i := 0; i < len(chosen) && err == nil; i++ {
+		if isDue(chosen[i]) {
+			chosen[i].Ban, err = e.ban(ctx, chosen[i])
+		}
+	}
+	return err
+}
+
+func isDue(c store.Chosen) bool { return c.Ban == store.BanDue || c.Ban == store.BanSending }
+
+// evict also withdraws their invites, and reports whether one had to be left.
 func (e *evictor) evict(ctx context.Context, chosen []store.Chosen) (invitesLeft bool, err error) {
+	if err := e.banAll(ctx, chosen); err != nil {
+		return false, err
+	}
 	removed := map[id.UserID]bool{}
 	for _, c := range chosen {
-		if c.Ban == store.BanDue || c.Ban == store.BanSending {
-			if c.Ban, err = e.ban(ctx, c); err != nil {
-				return false, err
-			}
-		}
 		removed[c.User] = c.Ban != store.BanRefused
 	}
 	own := e.grant.Own()
@@ -101,7 +115,9 @@ func removalEntry(sweep *store.Sweep, room id.RoomID, sender id.UserID, outcome 
 
 func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, error) {
 	var failure error
-	for attempt := 0; ; attempt++ {
+	var permit throttle.Permit
+	defer func() { permit.Done(false) }()
+	for attempt, permitted := 0, false; ; attempt++ {
 		own, err := e.session(ctx)
 		if err != nil {
 			return "", err
@@ -128,6 +144,16 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 		case attempt == banAttempts:
 			return e.refused(ctx, c, refusal.Describe(failure))
 		}
+		if !permitted {
+			asked := time.Now()
+			if permit, err = e.courier.Permit(ctx, e.grant); err != nil {
+				return "", err
+			}
+			if permitted = time.Since(asked) > staleAfter; permitted {
+				attempt--
+				continue
+			}
+		}
 		if err := e.choices.BeginBan(ctx, e.this.lease, e.room, c.User); err != nil {
 			return "", err
 		}
@@ -137,6 +163,8 @@ func (e *evictor) ban(ctx context.Context, c store.Chosen) (store.BanState, erro
 			reason = cmp.Or(member.Reason, reason)
 		}
 		ban, err := e.send(ctx, own, c, reason)
+		permit.Done(err == nil)
+		permitted = false
 		switch upstream := homeserver.Refusal(err); {
 		case err == nil:
 			return e.made(ctx, c, ban)
@@ -207,6 +235,11 @@ func (e *evictor) end(ctx context.Context, state store.BanState, entry store.Aud
 }
 
 func (e *evictor) withdraw(ctx context.Context, invite *facts.Event) (left bool, err error) {
+	permit, err := e.courier.Permit(ctx, e.grant)
+	if err != nil {
+		return false, err
+	}
+	defer permit.Done(false)
 	own, err := e.session(ctx)
 	if own == nil || err != nil {
 		return err == nil, err
@@ -218,7 +251,7 @@ func (e *evictor) withdraw(ctx context.Context, invite *facts.Event) (left bool,
 	sendCtx, cancel := wait.Grace(ctx, 3*time.Second, dispatch.Timeout)
 	defer cancel()
 	err = own.Kick(sendCtx, e.room, invite.Target(), e.this.sweep.Reason)
-	if homeserver.RetryAfter(err) > 0 {
+	if permit.Done(err == nil); homeserver.RetryAfter(err) > 0 {
 		return false, err
 	}
 	ctx, cancel = wait.Detach(ctx)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"maunium.net/go/mautrix/id"
 
@@ -123,4 +124,59 @@ func (p *people) historyOf(ctx context.Context, senders []id.UserID) (timeline.N
 		}
 	}
 	return timeline.Need{From: oldest}, nil
+}
+
+const (
+	// Up to firstBans go before any redaction: all of a list that is no longer, or else of those who have sent within sendingSpan.
+	firstBans   = 30
+	sendingSpan = time.Minute
+	// onScreens is how many of the newest events go before the rest of a longer list.
+	onScreens = 60
+)
+
+// banOrder divides a sweep's senders by how soon they have to be banned.
+type banOrder struct{ sending, present, strangers []store.Chosen }
+
+func (p *people) order(ctx context.Context, chosen []store.Chosen) (order banOrder, err error) {
+	due := map[id.UserID]store.Chosen{}
+	for _, c := range chosen {
+		if isDue(c) {
+			due[c.User] = c
+		} else {
+			// Their invites may still be open.
+			order.sending = append(order.sending, c)
+		}
+	}
+	recent, err := p.index.Candidates(ctx, store.Selection{
+		Room: p.room, Among: &store.Among{Senders: slices.Collect(maps.Keys(due))}, Since: time.Now().Add(-sendingSpan).UnixMilli(),
+	}, nil, surveyPage)
+	if err != nil {
+		return order, fmt.Errorf("look who is still sending: %w", err)
+	}
+	short, places := len(due) <= firstBans, firstBans
+	for i := 0; i < len(recent) && places > 0; i++ {
+		if c, found := due[recent[i].Sender]; found && (recent[i].Membership != facts.Join || recent[i].PrevMembership == facts.Join) {
+			order.sending, places = append(order.sending, c), places-1
+			delete(due, c.User)
+		}
+	}
+	var members []id.UserID
+	if !short && isList(p.sweep) {
+		if members, err = p.named(ctx); err != nil {
+			return order, err
+		}
+	}
+	for _, c := range chosen {
+		_, wasMember := slices.BinarySearch(members, c.User)
+		switch _, left := due[c.User]; {
+		case !left:
+		case short:
+			order.sending = append(order.sending, c)
+		case wasMember || !isList(p.sweep):
+			order.present = append(order.present, c)
+		default:
+			order.strangers = append(order.strangers, c)
+		}
+	}
+	return order, nil
 }

@@ -42,8 +42,10 @@ type roomWork struct {
 	courier *dispatch.Courier
 	ledger  *ledger
 
-	setbacks int
-	waited   time.Duration
+	// strangers are to be banned last.
+	strangers []store.Chosen
+	setbacks  int
+	waited    time.Duration
 	// more says that the run stopped at its limit with events left.
 	more     bool
 	endWatch bool
@@ -101,7 +103,7 @@ func (w *roomWork) passOver(ctx context.Context, refused *refusal.Refusal) (_ en
 func (w *roomWork) sweep(ctx context.Context) error {
 	err := w.open(ctx)
 	if err == nil && !w.this.dry && choosesSenders(w.this.sweep) {
-		err = w.chooseAndBan(ctx)
+		w.strangers, err = w.chooseAndBan(ctx)
 	}
 	for done := false; !done && err == nil; {
 		if done, err = w.turn(ctx); errors.Is(err, errMoved) {
@@ -166,6 +168,9 @@ func (w *roomWork) turn(ctx context.Context) (done bool, err error) {
 		return false, w.pass(ctx, found.byAdmin, w.courier.SendByAdmin)
 	case found.busy > 0:
 		return false, wait.Sleep(ctx, busyPoll)
+	case len(w.strangers) > 0:
+		err, w.strangers = w.evict(ctx, w.strangers), nil
+		return false, err
 	}
 	return true, w.finish(ctx, p.selection, found)
 }

@@ -2,9 +2,11 @@ package sweep
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
+	"redactd/redact/internal/refusal"
 	"redactd/store"
 )
 
@@ -13,19 +15,37 @@ func (w *roomWork) chooser() chooser {
 }
 
 // chooseAndBan fixes whom the sweep has selected in the room, unless an earlier run has, and bans them if it is to.
-func (w *roomWork) chooseAndBan(ctx context.Context) error {
-	sweep, choices := w.this.sweep, w.runner.Choices
-	chosen, err := choices.Chosen(ctx, sweep.ID, w.room)
+// Of a long list it returns those who were never in the room, whose bans can wait until the spam has gone.
+func (w *roomWork) chooseAndBan(ctx context.Context) (strangers []store.Chosen, err error) {
+	sweep := w.this.sweep
+	chosen, err := w.runner.Choices.Chosen(ctx, sweep.ID, w.room)
 	if err == nil && len(chosen) == 0 {
 		chosen, err = w.choose(ctx)
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if w.filter.keepTo(chosen); !sweep.Terms.Ban || len(chosen) == 0 {
+		return nil, nil
+	}
+	order, err := w.filter.people.order(ctx, chosen)
+	if err == nil && len(order.present)+len(order.strangers) > 0 {
+		if err = w.evict(ctx, order.sending); err == nil {
+			err = w.clearScreens(ctx)
+		}
+		order.sending = order.present
+	}
+	if err != nil {
+		return nil, err
+	}
+	return order.strangers, w.evict(ctx, order.sending)
+}
+
+func (w *roomWork) evict(ctx context.Context, chosen []store.Chosen) error {
+	if len(chosen) == 0 {
 		return nil
 	}
-	e := &evictor{this: w.this, room: w.room, grant: w.grant, choices: choices, settings: w.runner.Settings}
+	e := &evictor{this: w.this, room: w.room, grant: w.grant, choices: w.runner.Choices, settings: w.runner.Settings, courier: w.courier}
 	invitesLeft, err := e.evict(ctx, chosen)
 	if w.grant = e.grant; invitesLeft {
 		w.ledger.noteUnseen(unseenInvites)
@@ -34,6 +54,27 @@ func (w *roomWork) chooseAndBan(ctx context.Context) error {
 		return err
 	}
 	return w.view.catchUp(ctx)
+}
+
+// clearScreens redacts the newest events that are known.
+func (w *roomWork) clearScreens(ctx context.Context) error {
+	p, err := w.plan(ctx)
+	if err != nil {
+		return err
+	}
+	found, err := w.survey(ctx, p.selection)
+	if err != nil || len(found.targets) == 0 {
+		return err
+	}
+	result, err := w.courier.Send(ctx, w.grant, found.targets[:min(len(found.targets), onScreens)])
+	if w.grant = result.Grant; result.MediaLeft {
+		w.ledger.noteUnseen(unseenMedia)
+	}
+	if _, limited := errors.AsType[*refusal.RateLimited](err); limited {
+		// The bans need not wait for that.
+		return nil
+	}
+	return err
 }
 
 // choose first reads all the history that can be had without waiting on another server, unless the names alone decide.

@@ -5,17 +5,24 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
+	"redactd/internal/lane"
 	"redactd/redact/internal/refusal"
 	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
-const roomsAtOnce = 4
+// A sweep begins roomsAtOnce rooms at a time. One that takes longer than roomPatience, as when it has to keep to
+// its other servers' pace, lets the next begin, up to maxRooms.
+const (
+	roomsAtOnce, maxRooms = 4, 64
+	roomPatience          = time.Second
+)
 
 // run is one attempt, by one process, to take a sweep to its end. No one changes it.
 type run struct {
@@ -59,9 +66,13 @@ func (r *Runner) allRooms(ctx context.Context, this run) (endings []ending, unse
 		group errgroup.Group
 		mu    sync.Mutex
 	)
-	group.SetLimit(roomsAtOnce)
+	group.SetLimit(maxRooms)
+	beginning := lane.New(roomsAtOnce, roomPatience)
 	for _, room := range rooms {
+		// Once ctx has ended, every room gives its place back at once.
+		place, _ := beginning.Enter(context.WithoutCancel(ctx))
 		group.Go(func() error {
+			defer place.Leave()
 			ended, listed, err := r.oneRoom(ctx, this, room)
 			mu.Lock()
 			defer mu.Unlock()

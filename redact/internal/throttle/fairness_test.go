@@ -51,7 +51,7 @@ func TestSlowRoomStillOverlapsAndRecovers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := simulate(t, twelve, func(int) (time.Duration, bool) { return 4 * time.Second, true })
 		requests, _ := s.run(100)
-		assert.Equal(t, roomWindow/2, widest(requests))
+		assert.Equal(t, roomWindow/2, widest(requests[roomWindow:]), "once the first have shown that it is slow")
 		s.answer = gains
 		requests, _ = s.run(100)
 		assert.Equal(t, roomWindow, widest(requests))

@@ -6,6 +6,9 @@ import (
 	"maunium.net/go/mautrix/id"
 )
 
+// patience is how long a request may take before its room counts as troubled.
+const patience = 2 * time.Second
+
 // Outcome is what a request says about the homeserver's load.
 type Outcome int
 
@@ -20,18 +23,30 @@ const (
 	Limited
 )
 
-// Measure times one request in a room where a place is held.
+// width is a number of places that halves under strain, and grows by one for each round of successes.
+type width struct {
+	places, limit float64
+	halvedAt      time.Time
+}
+
+func (w *width) grow() { w.places = min(w.places+1/w.places, w.limit) }
+
+// halve starts from as many as could be used. It ignores a request from before the last time: one bad moment halves once.
+func (w *width) halve(began time.Time, usable int) {
+	if !began.Before(w.halvedAt) {
+		w.places, w.halvedAt = max(min(w.places, float64(usable))/2, 1), time.Now()
+	}
+}
+
+// Measure watches one request in a room where a place is held.
 func (w *Window) Measure(roomID id.RoomID) (done func(Outcome)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	r := w.rooms[roomID]
-	began, shareBefore, wasWell, over := w.tick(), w.share, !r.troubled, false
-	r.inFlight++
-	overdue := time.AfterFunc(w.tuner.patience(), func() {
+	r, began, over := w.rooms[roomID], time.Now(), false
+	overdue := time.AfterFunc(patience, func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		if !over {
-			w.tick()
 			r.trouble()
 			w.admit()
 		}
@@ -39,17 +54,12 @@ func (w *Window) Measure(roomID id.RoomID) (done func(Outcome)) {
 	return func(outcome Outcome) {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		now, timely, well := w.tick(), overdue.Stop(), !r.troubled
+		timely, well := overdue.Stop(), !r.troubled
 		over = true
-		r.inFlight--
-		strained := outcome == Limited || outcome == Failed && well
-		if outcome == Succeeded && well && wasWell {
-			strained = w.tuner.observe(now.Sub(began), w.share-shareBefore)
-		} else if outcome == Succeeded {
-			w.tuner.grow()
-		}
-		if strained {
-			w.tuner.shrink(began, roomWindow*len(w.rooms))
+		if outcome == Succeeded {
+			w.width.grow()
+		} else if outcome == Limited || outcome == Failed && well {
+			w.width.halve(began, roomWindow*len(w.rooms))
 		}
 		if outcome == Failed {
 			r.trouble()
@@ -58,19 +68,4 @@ func (w *Window) Measure(roomID id.RoomID) (done func(Outcome)) {
 			r.observe(began, outcome, timely)
 		}
 	}
-}
-
-// tick brings the share up to now. It comes before each change to what is in flight.
-func (w *Window) tick() time.Time {
-	now, inFlight := time.Now(), 0
-	for _, r := range w.rooms {
-		if !r.troubled {
-			inFlight += r.inFlight
-		}
-	}
-	if inFlight > 0 {
-		w.share += now.Sub(w.sharedAt) / time.Duration(inFlight)
-	}
-	w.sharedAt = now
-	return now
 }

@@ -12,13 +12,12 @@ const (
 
 // room is what a window knows of one that is in use or in trouble.
 type room struct {
-	used, inFlight int
-	usedAt         time.Time
+	used   int
+	usedAt time.Time
 
-	// troubled says that its redactions fail or take long. It then has a width of its own, and tells the tuner nothing.
+	// troubled says that its redactions fail or take long. It then has a width of its own.
 	troubled  bool
-	width     float64
-	shrunkAt  time.Time
+	width     width
 	successes int
 }
 
@@ -29,17 +28,17 @@ func (r *room) isIdle() bool {
 // trouble starts a room at half of what it may have.
 func (r *room) trouble() {
 	if r.successes = 0; !r.troubled {
-		r.troubled, r.width, r.shrunkAt = true, roomWindow/2, time.Now()
+		r.troubled, r.width = true, width{places: roomWindow / 2, limit: roomWindow / 2, halvedAt: time.Now()}
 	}
 }
 
 // observe takes the end of a request in a troubled room.
 func (r *room) observe(began time.Time, outcome Outcome, timely bool) {
-	switch {
-	case outcome == Failed && !began.Before(r.shrunkAt):
-		r.width, r.shrunkAt = max(r.width/2, 1), time.Now()
-	case outcome == Succeeded:
-		r.width = min(r.width+1/r.width, roomWindow/2)
+	switch outcome {
+	case Failed:
+		r.width.halve(began, roomWindow)
+	case Succeeded:
+		r.width.grow()
 		if timely {
 			r.successes++
 		}

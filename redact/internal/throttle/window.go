@@ -35,18 +35,13 @@ type Window struct {
 	report func(size float64)
 
 	mu    sync.Mutex
-	tuner *tuner
+	width width
 	rooms map[id.RoomID]*room
 	queue []*waiting
 	// usedAt is when a place was last held, and nextAt the earliest time that the pace allows another.
 	usedAt, nextAt time.Time
 
 	otherReplicas, smallestOther int
-
-	// share is a clock that runs at the real rate divided by the number of requests in flight,
-	// so that a request's span on it is its part of the homeserver's time. Troubled rooms do not count.
-	share    time.Duration
-	sharedAt time.Time
 }
 
 // Turn asks for a place.
@@ -66,7 +61,8 @@ type waiting struct {
 
 // NewWindow returns a window that tells report its size.
 func NewWindow(settings Settings, report func(float64)) *Window {
-	w := &Window{pace: settings.Pace, report: report, tuner: newTuner(settings.MaxInFlight), rooms: map[id.RoomID]*room{}}
+	limit := float64(settings.MaxInFlight)
+	w := &Window{pace: settings.Pace, report: report, width: width{places: limit, limit: limit}, rooms: map[id.RoomID]*room{}}
 	w.admit()
 	return w
 }
@@ -75,7 +71,7 @@ func NewWindow(settings Settings, report func(float64)) *Window {
 func (w *Window) ours(bound int) int { return max(bound/(w.otherReplicas+1), 1) }
 
 func (w *Window) size() int {
-	size := w.tuner.size()
+	size := int(w.width.places)
 	if w.otherReplicas > 0 {
 		size = min(size, w.smallestOther)
 	}
@@ -120,7 +116,7 @@ func (w *Window) admit() {
 // next returns which turn of the queue goes now, or -1: a backlog's last, and otherwise the oldest of the room with the fewest in flight.
 func (w *Window) next(size int) int {
 	well, troubled := w.usage()
-	limit := w.ours(w.tuner.limit)
+	limit := w.ours(int(w.width.limit))
 	if well+troubled >= limit {
 		return -1
 	}
@@ -130,7 +126,7 @@ func (w *Window) next(size int) int {
 		fits := well < size
 		if r.troubled {
 			// Together they leave half of the places to the others.
-			fits = r.used < w.ours(int(min(r.width, w.tuner.width))) && troubled < max(limit/2, 1)
+			fits = r.used < w.ours(int(min(r.width.places, w.width.places))) && troubled < max(limit/2, 1)
 		}
 		rank := r.used
 		if turn.Backlog && time.Since(turn.since) < givesWayFor {
@@ -203,7 +199,7 @@ func (w *Window) Release(roomID id.RoomID) {
 func (w *Window) Share(publish func(size int) (others, smallest int, err error)) error {
 	w.mu.Lock()
 	well, troubled := w.usage()
-	busy, size := well+troubled > 0 || time.Since(w.usedAt) < ShareEvery, w.tuner.size()
+	busy, size := well+troubled > 0 || time.Since(w.usedAt) < ShareEvery, int(w.width.places)
 	w.mu.Unlock()
 	var others, smallest int
 	if busy {

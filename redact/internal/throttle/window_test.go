@@ -47,11 +47,6 @@ func gains(inFlight int) (time.Duration, bool) {
 	return alone + time.Duration(inFlight-1)*alone/4, true
 }
 
-// loses is a homeserver whose overlapping requests get in each other's way.
-func loses(inFlight int) (time.Duration, bool) {
-	return alone + time.Duration(inFlight-1)*alone*3/2, true
-}
-
 func simulate(t *testing.T, settings Settings, answer func(int) (time.Duration, bool)) *simulation {
 	return &simulation{t: t, window: NewWindow(settings, func(float64) {}), answer: answer, inRoom: map[id.RoomID]int{}}
 }

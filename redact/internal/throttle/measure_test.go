@@ -20,66 +20,13 @@ func noisy(seed uint64, answer func(int) (time.Duration, bool)) func(int) (time.
 	}
 }
 
-func TestTunerOverlapsWhereTheHomeserverGains(t *testing.T) {
+func TestWindowOverlapsWhereTheHomeserverGains(t *testing.T) {
 	for seed := range uint64(5) {
 		synctest.Test(t, func(t *testing.T) {
 			_, took := simulate(t, twelve, noisy(seed, gains)).run(500)
 			assert.Less(t, took, 500*alone/2, "seed %d: not twice as fast as one by one", seed)
 		})
 	}
-}
-
-func TestTunerGoesOneByOneWhereTheHomeserverLoses(t *testing.T) {
-	for seed := range uint64(5) {
-		synctest.Test(t, func(t *testing.T) {
-			requests, took := simulate(t, twelve, noisy(seed, loses)).run(3000)
-			overlapped := 0
-			for _, request := range requests {
-				if request.inFlight > 1 {
-					overlapped++
-				}
-			}
-			assert.Less(t, overlapped, 3000/5, "seed %d", seed)
-			assert.Less(t, took, 3000*alone*11/10, "seed %d: over a tenth slower than one by one", seed)
-		})
-	}
-}
-
-// gainsInPairs is a homeserver that has work for a second request to overlap, and none for a third.
-func gainsInPairs(inFlight int) (time.Duration, bool) {
-	if inFlight == 2 {
-		return alone * 7 / 5, true
-	}
-	return loses(inFlight)
-}
-
-func TestTunerIsNotMisledByTimesFromWhenTheHomeserverWasSlow(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := simulate(t, twelve, func(inFlight int) (time.Duration, bool) {
-			took, _ := gainsInPairs(inFlight)
-			return 3 * took, true
-		})
-		s.run(300)
-		s.answer = gainsInPairs
-		_, took := s.run(1000)
-		assert.Less(t, took, 1000*alone*85/100)
-	})
-}
-
-func TestTunerGoesInPairsWhereOnlyASecondRequestGains(t *testing.T) {
-	for seed := range uint64(5) {
-		synctest.Test(t, func(t *testing.T) {
-			_, took := simulate(t, twelve, noisy(seed, gainsInPairs)).run(1000)
-			assert.Less(t, took, 1000*alone*85/100, "seed %d", seed)
-		})
-	}
-}
-
-func TestTunerDropsASecondRequestThatLosesWhereTwoAreAllThatIsAllowed(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		_, took := simulate(t, Settings{MaxInFlight: 2}, loses).run(1000)
-		assert.Less(t, took, 1000*alone*105/100)
-	})
 }
 
 // pausing is gains, but for a window's worth of requests after the first few, which the homeserver sits on.
@@ -95,7 +42,7 @@ func pausing(after int, pause time.Duration) func(int) (time.Duration, bool) {
 }
 
 func TestPauseOfTheHomeserverCostsLittleMoreThanItsLength(t *testing.T) {
-	for _, after := range []int{serialSamples, 20, 200} {
+	for _, after := range []int{5, 20, 200} {
 		for _, pause := range []time.Duration{time.Second, 3 * time.Second, 20 * time.Second} {
 			synctest.Test(t, func(t *testing.T) {
 				_, usual := simulate(t, twelve, gains).run(1000)
@@ -104,17 +51,6 @@ func TestPauseOfTheHomeserverCostsLittleMoreThanItsLength(t *testing.T) {
 			})
 		}
 	}
-}
-
-func TestTunerTriesTheWholeWindowAgainOnAnotherDay(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := simulate(t, twelve, loses)
-		s.run(3000)
-		time.Sleep(24 * time.Hour)
-		s.answer = gains
-		_, took := s.run(200)
-		assert.Less(t, took, 200*alone/2)
-	})
 }
 
 func TestOneFailureHalvesWhatARoomUsesWhateverTheSetting(t *testing.T) {
@@ -129,18 +65,7 @@ func TestOneFailureHalvesWhatARoomUsesWhateverTheSetting(t *testing.T) {
 	})
 }
 
-func TestTunerNoticesWhenOverlapBeginsToPay(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		s := simulate(t, twelve, loses)
-		s.run(200)
-		s.answer = gains
-		s.run(5000)
-		_, took := s.run(500)
-		assert.Less(t, took, 500*alone/2)
-	})
-}
-
-func TestTunerBacksOffFromFailuresAndRecovers(t *testing.T) {
+func TestWindowBacksOffFromFailuresAndRecovers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := simulate(t, twelve, gains)
 		s.run(500)
@@ -155,7 +80,7 @@ func TestTunerBacksOffFromFailuresAndRecovers(t *testing.T) {
 	})
 }
 
-func TestTunerStaysNearWhatAStrainedHomeserverCanTake(t *testing.T) {
+func TestWindowStaysNearWhatAStrainedHomeserverCanTake(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const capacity = 4
 		s := simulate(t, twelve, func(inFlight int) (time.Duration, bool) {
@@ -167,7 +92,7 @@ func TestTunerStaysNearWhatAStrainedHomeserverCanTake(t *testing.T) {
 	})
 }
 
-func TestTunerBacksOffWhenRepliesSlowDown(t *testing.T) {
+func TestWindowBacksOffWhenRepliesSlowDown(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := simulate(t, twelve, gains)
 		s.run(500)

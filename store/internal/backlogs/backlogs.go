@@ -1,0 +1,31 @@
+// Package backlogs keeps what replicas share of how far each room's other servers are behind.
+package backlogs
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"maunium.net/go/mautrix/id"
+)
+
+// Table holds one estimate for each room, in a form that only the engine reads.
+type Table struct{ Pool *pgxpool.Pool }
+
+// Swap stores next if the room has nothing, or still has was. It returns what the room has then.
+func (t Table) Swap(ctx context.Context, room id.RoomID, was, next string) (stored string, err error) {
+	// A time that seldom changes lets Postgres update the row without its index.
+	err = t.Pool.QueryRow(ctx, `
+		INSERT INTO backlogs AS b (room_id, estimate, changed_at) VALUES ($1, $3, $4)
+		ON CONFLICT (room_id) DO UPDATE SET estimate = CASE b.estimate WHEN $2 THEN $3 ELSE b.estimate END, changed_at = $4
+		RETURNING estimate`, room, was, next, time.Now().Truncate(time.Hour).UnixMilli()).Scan(&stored)
+	return stored, err
+}
+
+// Recent counts up to limit of a room's events since a time, redactions aside.
+func (t Table) Recent(ctx context.Context, room id.RoomID, since time.Time, limit int) (count int, err error) {
+	err = t.Pool.QueryRow(ctx, `
+		SELECT count(*) FROM (SELECT FROM events WHERE room_id = $1 AND at >= $2 AND redacts = '' LIMIT $3) recent`,
+		room, since.UnixMilli(), limit).Scan(&count)
+	return count, err
+}
