@@ -2,9 +2,12 @@ package main
 
 import (
 	"crypto/rand"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"strings"
 	"time"
@@ -29,6 +32,20 @@ type arena struct {
 // newPlainArena is the baseline: a Synapse that has no appservice to push to.
 func newPlainArena(t testserver.T) *arena {
 	return newArena(t, testserver.Object{"app_service_config_files": []string{}})
+}
+
+// newBridgedArena is the floor for any appservice: a Synapse with one that is interested in no event.
+func newBridgedArena(t testserver.T) *arena {
+	bridge := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "{}") }))
+	t.Cleanup(bridge.Close)
+	file, err := os.CreateTemp("", "bridge-*.yaml")
+	must(t, err)
+	t.Cleanup(func() { _ = os.Remove(file.Name()) })
+	must(t, errors.Join(json.NewEncoder(file).Encode(testserver.Object{
+		"id": "bridge", "url": bridge.URL, "as_token": rand.Text(), "hs_token": rand.Text(), "sender_localpart": "bridge",
+		"namespaces": testserver.Object{"users": []testserver.Object{{"regex": "@bridge_.*", "exclusive": true}}},
+	}), file.Close()))
+	return newArena(t, testserver.Object{"app_service_config_files": []string{file.Name()}})
 }
 
 func newArenaWith(t testserver.T, settings testserver.Settings) *arena {

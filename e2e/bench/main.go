@@ -17,6 +17,7 @@ import (
 type options struct {
 	rounds int
 	sizes  []int
+	works  []work
 	// bigRoom and bigIndex are the larger of two sizes that are compared, the smaller being a tenth.
 	bigRoom, bigIndex int
 	ways              string
@@ -32,11 +33,12 @@ type part struct {
 
 var (
 	usualParts = []part{
+		{"federated", compareFederated},
+		{"slow", measureSlowServer},
 		{"cost", measureCost},
 		{"sweeps", compareWays},
 		{"raid", compareManySenders},
 		{"admin", compareAdminRedactions},
-		{"remote", measureOtherServer},
 		{"fairness", measureFairness},
 	}
 	parts = slices.Concat(usualParts, []part{
@@ -70,6 +72,7 @@ func run() error {
 	o := options{settings: testserver.Settings{}}
 	only := flag.String("only", strings.Join(names[:len(usualParts)], ","), "the parts to run, of: "+strings.Join(names, ", "))
 	sizes := flag.String("sizes", "300", "events to clear, with commas between")
+	raids := flag.String("raids", "1x300,1x1000,100x3", "for the parts federated and slow: accounts x events of each, with commas between")
 	flag.IntVar(&o.rounds, "rounds", 3, "rounds to take the median of")
 	flag.IntVar(&o.bigRoom, "room", 10000, "events in the big room")
 	flag.IntVar(&o.bigIndex, "rows", 10_000_000, "rows in the big index")
@@ -92,6 +95,13 @@ func run() error {
 			return fmt.Errorf("-sizes: %q is not a number of events", text)
 		}
 		o.sizes = append(o.sizes, size)
+	}
+	for text := range strings.SplitSeq(*raids, ",") {
+		var accounts, each int
+		if _, err := fmt.Sscanf(text, "%dx%d", &accounts, &each); err != nil || accounts < 1 || each < 1 {
+			return fmt.Errorf("-raids: %q is not like 100x3", text)
+		}
+		o.works = append(o.works, work{accounts, accounts * each})
 	}
 	if o.rounds < 1 || o.bigRoom < 100 || o.bigIndex < 2_000_000 {
 		return fmt.Errorf("-rounds must be at least 1, -room 100 and -rows 2000000")

@@ -3,8 +3,6 @@ package main
 import (
 	"fmt"
 
-	"maunium.net/go/mautrix/id"
-
 	"redactd/internal/testserver"
 )
 
@@ -14,16 +12,12 @@ func compareManySenders(t testserver.T, o options) {
 	a := newArenaWith(t, o.settings)
 	a.try(&outcome{way: oneCall}, 50)
 	r := newRaid(t, a.stack, a.redactd, way{name: "a sweep by sender", ours: true, accomplices: accounts - 1}, 0, true)
-	var all []id.UserID
-	for _, spammer := range r.spammers {
-		all = append(all, spammer.ID)
-	}
 	var rates [2][]float64
 	for round := range o.rounds {
 		for _, i := range inTurn([]int{0, 1}, round) {
 			spammers, request := r.spammers[:1], testserver.Object{"user_id": r.spammer.ID}
 			if i == 1 {
-				spammers, request = r.spammers, testserver.Object{"user_ids": all}
+				spammers, request = r.spammers, testserver.Object{"user_ids": r.spammerIDs()}
 			}
 			for _, spammer := range spammers {
 				r.spam = append(r.spam, spammer.FloodUnordered(r.room, accounts*each/len(spammers))...)

@@ -49,6 +49,8 @@ func (s *standIn) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case strings.Contains(path, "/redact/"):
 		s.redacted.Add(1)
 		reply["event_id"] = "$" + rand.Text()
+	case strings.HasSuffix(path, "/joined_members"):
+		reply["joined"] = testserver.Object{s.moderator: testserver.Object{}}
 	case strings.HasSuffix(path, "/messages"):
 		reply["chunk"], reply["start"] = []any{}, "head"
 	case strings.Contains(path, "/state/"):

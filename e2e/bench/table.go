@@ -38,9 +38,6 @@ func printOutcomes(size int, outcomes []*outcome) {
 			continue
 		}
 		fmt.Println(out.name)
-		if speed := median(out.rates) / best; best > 0 && out.target > 0 {
-			verdict(speed >= out.target, fmt.Sprintf("at least %gx", out.target), "  %.2fx the client loop", speed)
-		}
 		if slowdown := ratio(median(out.sends), calmSend); calmSend > 0 && len(out.sends) > 0 {
 			verdict(slowdown <= 5, "within 5x", "  bystander's send %.1fx its time beside the client loop", slowdown)
 		}

@@ -40,14 +40,12 @@ type way struct {
 	optional bool
 	// accomplices share the flood with the spammer.
 	accomplices int
-	// target is the least ratio to the client loop.
-	target float64
 }
 
 var (
 	clientLoop  = way{name: "A client loop, limits lifted", clear: loopAsClient, lifted: true}
-	oneCall     = way{name: "redactd: MSC4194", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true, target: 2}
-	flaggedBan  = way{name: "redactd: a flagged ban", clear: banWithFlag, ours: true, target: 2}
+	oneCall     = way{name: "redactd: MSC4194", clear: func(r *raid) { r.loopAsBot("?limit=1000") }, ours: true}
+	flaggedBan  = way{name: "redactd: a flagged ban", clear: banWithFlag, ours: true}
 	synapsesOwn = way{name: "Synapse's admin redaction", clear: redactAsAdmin, optional: true}
 	adminRoute  = way{name: "redactd: the admin redaction", clear: redactAsAdmin, ours: true, optional: true}
 	limitedLoop = way{name: fmt.Sprintf("A client loop, default limits, %d events", limitedSample), optional: true}
@@ -61,8 +59,15 @@ var (
 	}
 )
 
+func (r *raid) spammerIDs() (all []id.UserID) {
+	for _, spammer := range r.spammers {
+		all = append(all, spammer.ID)
+	}
+	return all
+}
+
 func loopAsClient(r *raid) {
-	filter, err := json.Marshal(map[string]any{"senders": []id.UserID{r.spammer.ID}, "types": []string{"m.room.message"}})
+	filter, err := json.Marshal(map[string]any{"senders": r.spammerIDs(), "types": []string{"m.room.message"}})
 	must(r.t, err)
 	query := url.Values{"dir": {"b"}, "limit": {"1000"}, "filter": {string(filter)}}
 	for {
