@@ -111,6 +111,7 @@ func (w *world) step(ctx context.Context, r *room, badness int) {
 		option{4, func() { w.lateSpam(r, func(user string) { w.banAndWait(ctx, r, user) }) }},
 		option{4, func() { w.crossGap(ctx, r, badness) }},
 		option{1, func() { w.refuseRedaction(r) }},
+		option{2, func() { w.deluge(ctx, r) }},
 		option{4 * badness, w.troublePushes},
 		option{4 * badness, w.troubleCalls},
 		option{2 * badness, func() { w.kill(ctx) }},
@@ -127,6 +128,14 @@ func (w *world) cleanUp(ctx context.Context, r *room, user string) {
 			option{2, func() { w.redactUser(ctx, r, user) }},
 		)
 	}
+}
+
+// deluge has more to be redacted than another server can queue.
+func (w *world) deluge(ctx context.Context, r *room) {
+	user := w.remoteSpammer(r)
+	w.remoteSpammer(r)
+	w.say(r, user, w.between(130, 170), 0)
+	w.cleanUp(ctx, r, user)
 }
 
 // remoteSpammer picks one, and has them join if they can.

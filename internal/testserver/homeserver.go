@@ -132,6 +132,19 @@ func (h *Homeserver) Pause(t T, room id.RoomID) (resume func()) {
 	}
 }
 
+// AwaitHeld waits until Pause is keeping n of a room's events from this server.
+func (h *Homeserver) AwaitHeld(t T, room id.RoomID, n int) {
+	t.Helper()
+	Until(t, func() error {
+		h.relay.mu.Lock()
+		defer h.relay.mu.Unlock()
+		if held := len(h.relay.held[room]); held < n {
+			return fmt.Errorf("%d of %d events are on their way to %s", held, n, h.Name)
+		}
+		return nil
+	})
+}
+
 // register makes an account with the registration API that Synapse and Dendrite share.
 func (h *Homeserver) register(t T, localpart, password string, admin bool) Reply {
 	t.Helper()

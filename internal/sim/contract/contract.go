@@ -39,6 +39,8 @@ type Homeserver interface {
 	RemoteSendUnaware(room string, n int, meanwhile func()) []string
 	// Gap has them send n messages, of which their server delivers only the last.
 	Gap(room string, n int) []string
+	// DeliverAtOnce gives the remote server what send has sent only afterwards, and returns what it has dropped of that.
+	DeliverAtOnce(room string, send func() []string) (dropped []string)
 	SilenceHistory(room string) (answer func())
 	RefuseHistory(room string) (answer func())
 	// Pushed waits for the pushes that are due, and returns every event that the appservice has been sent.

@@ -3,6 +3,7 @@ package contract
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"slices"
 	"time"
 
@@ -25,6 +26,26 @@ func (s *scene) stored(sender string) []string {
 }
 
 var federating = map[string]func(*scene){
+	"a server takes 60 events at once, but drops a redaction from a queue of over 100": func(s *scene) {
+		s.federate()
+		require.Empty(s.t, s.DeliverAtOnce(s.room, func() []string { return s.send(s.member, 60) }))
+
+		var redaction string
+		dropped := s.DeliverAtOnce(s.room, func() []string {
+			sent := s.send(s.member, 70)
+			redaction = s.redact(s.moderator, sent[0])
+			return slices.Concat(sent, []string{redaction}, s.send(s.member, 110))
+		})
+		require.Contains(s.t, dropped, redaction)
+	},
+
+	"the joined members are listed for a member and for an admin": func(s *scene) {
+		joined := []string{s.federate(), s.moderator.ID}
+		s.setMember(s.moderator, s.member.ID, object{"membership": "ban"})
+		require.ElementsMatch(s.t, joined, texts(s.actFor(http.StatusOK, s.moderator, http.MethodGet, s.path("/joined_members"), nil).Get("joined.@keys")))
+		require.ElementsMatch(s.t, joined, texts(s.get(s.Site().AdminToken, "/_synapse/admin/v1/rooms/"+url.PathEscape(s.room)+"/members").Get("members")))
+	},
+
 	"a remote sender chooses the timestamp, but not the order": func(s *scene) {
 		s.federate()
 		before, lastYear := s.send(s.member, 1)[0], time.Now().AddDate(-1, 0, 0)

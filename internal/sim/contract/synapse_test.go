@@ -2,6 +2,8 @@ package contract_test
 
 import (
 	"encoding/json"
+	"net/http"
+	"slices"
 	"testing"
 	"time"
 
@@ -59,6 +61,18 @@ func (s *synapse) RemoteSendUnaware(room string, n int, meanwhile func()) []stri
 
 func (s *synapse) Gap(room string, n int) []string {
 	return plain(s.stack.Gap(id.RoomID(room), s.flood(room, n)))
+}
+
+func (s *synapse) DeliverAtOnce(room string, send func() []string) []string {
+	far := s.stack.Remote()
+	resume := far.Pause(s.t, id.RoomID(room))
+	sent := send()
+	far.AwaitHeld(s.t, id.RoomID(room), len(sent))
+	resume()
+	far.Await(s.t, id.EventID(sent[len(sent)-1]))
+	return slices.DeleteFunc(sent, func(event string) bool {
+		return far.Admin(http.MethodGet, testserver.Path("/_synapse/admin/v1/fetch_event/%s", event), nil).Status != http.StatusNotFound
+	})
 }
 
 func (s *synapse) flood(room string, n int) func() []id.EventID {

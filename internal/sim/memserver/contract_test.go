@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -105,6 +106,13 @@ func (m *memory) RemoteSendUnaware(room string, n int, meanwhile func()) []strin
 }
 
 func (m *memory) Gap(room string, n int) []string { return m.sendCutOff(room, n, func() {}, true) }
+
+// The server in memory is so quick that all it sends arrives at once.
+func (m *memory) DeliverAtOnce(_ string, send func() []string) []string {
+	dropped := slices.DeleteFunc(send(), func(event string) bool { return !m.server.Dropped(event) })
+	m.server.SetBack(-time.Minute)
+	return dropped
+}
 
 func (m *memory) SilenceHistory(room string) func() { return m.answer(room, memserver.StaysSilent) }
 

@@ -31,6 +31,7 @@ type remote struct {
 	loose  *event
 	answer Answer
 	outage *record.Outage
+	inbox  inbox
 }
 
 func (r *room) remote(server string) *remote {

@@ -2,6 +2,7 @@ package memserver
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"redactd/internal/sim/record"
@@ -111,4 +112,22 @@ func (s *Server) members(q *request) (any, error) {
 		}
 	}
 	return record.Object{"chunk": s.renderAll(events, format{})}, nil
+}
+
+// https://spec.matrix.org/v1.16/client-server-api/#get_matrixclientv3roomsroomidjoined_members
+func (s *Server) joinedMembers(q *request) (any, error) {
+	v, err := s.readerFor(q)
+	if err != nil {
+		return nil, err
+	}
+	joined := record.Object{}
+	for key, e := range v.currentState() {
+		if key.eventType == record.Member && e.Text("membership") == "join" {
+			joined[key.key] = record.Object{}
+		}
+	}
+	if v.admin {
+		return record.Object{"members": slices.Sorted(maps.Keys(joined))}, nil
+	}
+	return record.Object{"joined": joined}, nil
 }

@@ -35,6 +35,8 @@ func (s *Server) newRoutes() http.Handler {
 		"GET " + room + "/messages":                                       s.messages,
 		"GET " + room + "/event/{event}":                                  s.oneEvent,
 		"GET " + room + "/members":                                        s.members,
+		"GET " + room + "/joined_members":                                 s.joinedMembers,
+		"GET " + admin + "/v1/rooms/{room}/members":                       s.joinedMembers,
 		"GET " + room + "/state":                                          s.wholeState,
 		"GET " + room + "/state/{type}":                                   s.stateEvent,
 		"GET " + room + "/state/{type}/{key...}":                          s.stateEvent,

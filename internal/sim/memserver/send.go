@@ -91,6 +91,7 @@ func (s *Server) send(draft Draft, call *record.Call) (string, error) {
 	}
 	s.link(r, e, known.tips)
 	if origin == nil {
+		s.relay(r, e)
 		s.store(r, e)
 	} else {
 		s.federate(r, origin, e)

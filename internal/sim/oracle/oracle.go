@@ -22,6 +22,7 @@ const (
 	NoHarm     Rule = "redacted, though the rules spare it"
 	FairBan    Rule = "banned or removed against the rules"
 	Complete   Rule = "left in silence"
+	Federated  Rule = "dropped by another server"
 	Once       Rule = "done twice"
 	TrueCounts Rule = "the counts are wrong"
 	TrueAudit  Rule = "the audit log is wrong"
@@ -98,7 +99,9 @@ func Check(history *record.History) Result {
 	for i := range j.Events {
 		if r := &j.Events[i]; r.Type == record.Redaction && r.Call != nil {
 			j.Tally.Redactions++
-			j.checkRedaction(r)
+			if j.checkRedaction(r); len(r.DroppedBy) > 0 {
+				j.fault(Federated, r.Text("reason"), j.byID[r.Redacts], "%s came too fast for %s, where the event stays", r.ID, r.DroppedBy)
+			}
 		}
 	}
 	for _, s := range j.sweeps {

@@ -122,6 +122,10 @@ func TestTheOracleNamesEachBreachAndNoOther(t *testing.T) {
 	}{
 		"a ban clears the stay": {func(d *day) { d.redact(d.banned()) }, nil},
 		"spam stays":            {func(d *day) { d.banned() }, []oracle.Rule{oracle.Complete}},
+		"a redaction is dropped on the way": {func(d *day) {
+			d.redact(d.banned())
+			d.Events[len(d.Events)-1].DroppedBy = []string{"far"}
+		}, []oracle.Rule{oracle.Federated}},
 		"a bystander's goes": {func(d *day) {
 			innocent := d.say(regular)
 			d.redact(d.banned())

@@ -46,6 +46,8 @@ type Event struct {
 	SoftFailed, Backfilled bool
 	// Unredactable says that the homeserver turns down, or fails, every redaction of it.
 	Unredactable bool
+	// DroppedBy lists the remote servers that were too far behind to take it.
+	DroppedBy []string
 	// Call is set on an event that redactd sent or passed on.
 	Call *Call
 }
