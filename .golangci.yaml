@@ -88,9 +88,9 @@ linters:
             - {pkg: redactd/api, desc: "data flows down from api"}
             - {pkg: redactd/appservice, desc: "data flows down from appservice"}
         product:
-          files: ["!$test", "!${base-path}/e2e/**", "!${base-path}/internal/testserver/**"]
+          files: ["!$test", "!${base-path}/e2e/**", "!${base-path}/internal/testing/**"]
           deny:
-            - {pkg: redactd/internal/testserver, desc: "test servers stay out of the binary"}
+            - {pkg: redactd/internal/testing, desc: "test servers and the simulation stay out of the binary"}
 
     errcheck:
       exclude-functions:
@@ -125,7 +125,7 @@ linters:
         source: 'defer .*\.Close\('
       # A program's main, and a test binary's, is where its exit status is decided.
       - linters: [forbidigo]
-        path: '(^|/)main(_test)?\.go$|^internal/testserver/'
+        path: '(^|/)main(_test)?\.go$|^internal/testing/testserver/'
       # A test's processes and connections end with the test.
       - linters: [noctx]
-        path: '_test\.go$|^e2e/|^internal/testserver/'
+        path: '_test\.go$|^e2e/|^internal/testing/testserver/'

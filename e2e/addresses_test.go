@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // These addresses are reserved for documentation. They appear only in a header; nothing connects to them.

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // raidInAGap has the remote spammer send n messages, of which the local server gets only the newest 11.

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // requireIndexed looks in the database, because a sweep would find the events in the room's history too.

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.yaml.in/yaml/v3"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 type finding struct{ Name, Status, Detail, Fix string }

@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // requireTakenBySynapse requires that the spammer's events were redacted in their name, by so many of Synapse's own tasks.

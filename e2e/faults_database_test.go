@@ -6,7 +6,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestSweepIsExactAfterPostgresGoesDownBetweenARedactionAndItsRecord(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // replica is the same scene, with calls going to a further redactd on the same database.

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // pretendFlood pushes events that the homeserver lacks, oldest first. A real flood of this size would take it many seconds.

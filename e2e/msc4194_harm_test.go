@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestMSC4194TakesEveryKindOfMessage(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // farthestForgery is well inside the life of a signing key. Servers drop an event dated after it.

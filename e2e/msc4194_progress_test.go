@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestMSC4194WaitsOutA429AndRepeatsTheTransactionID(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestMSC4194ClearsASpammerInEveryRoomVersionForAUserAndForABot(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // removalPath is /ban or /kick under a version prefix. The action may end in a transaction ID.

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 const versionsPath = "/_matrix/client/versions"

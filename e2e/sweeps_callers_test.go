@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestAGlobalSweepFromOutsideTheNamespaceIsDoneOnlyIfItsRequestSawItThrough(t *testing.T) {

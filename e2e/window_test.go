@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // watchOverlap returns a check that the redactions from now on overlap, by ten at most, and end with one that merges the room.

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 	"redactd/migrations"
 	"redactd/store"
 )

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 type pause struct{ error }

@@ -11,7 +11,7 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // arena is a Synapse on which ways are tried, with a bystander in a room of their own.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // measureBigRoom floods one big room, and uses it twice: for history that is already covered, and for a big sweep beside small ones.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func median[T cmp.Ordered](values []T) T {

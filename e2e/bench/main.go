@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"strings"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 type options struct {

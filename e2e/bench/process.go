@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 const (

@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // compareManySenders uses one room for both floods, as each event costs Synapse more for every member that a room has.

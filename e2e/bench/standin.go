@@ -13,7 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // standIn is a homeserver that answers at once, for the parts that measure redactd alone.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // limitedSample is Synapse's default burst of 10, and 4 events more at its default rate.

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // caddyFrame keeps Caddy from listening for its admin API, and from asking anyone for a certificate.

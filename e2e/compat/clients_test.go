@@ -17,7 +17,7 @@ import (
 	"github.com/tidwall/gjson"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // runClient runs a script from testdata as a user, and returns the JSON on its last line.

@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func proxyTo(t *testing.T, r *testserver.Redactd) http.Handler {

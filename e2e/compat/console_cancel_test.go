@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // sweepStates lists the moderator's sweeps, oldest first, as "entry state".

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // crowd stands in for a room with more senders than a test could register. Every hundredth is a regular.

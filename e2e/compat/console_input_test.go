@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestConsoleEmptyAndErrorStatesSayWhatToDoNext(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // sweepLog keeps the requests that start a sweep, as the browser sent them.

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestConsoleClearsAMessagesReactionsOrItsThreadAndKeepsTheMessage(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestConsoleRaidUnticksWhoeverWasTickedForBeingNewOnceTheyAreARegular(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // startReader has matrix-js-sdk follow a room. Each call of next waits for its next report of what hides each message.

@@ -9,7 +9,7 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func TestMain(m *testing.M) { testserver.Main(m) }

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // masScene is a room on a Synapse that leaves its accounts to a stand-in for Matrix Authentication Service.

@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func connect(t *testing.T, database string) *pgx.Conn {

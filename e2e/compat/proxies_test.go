@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // This file has what every documented reverse proxy must do.

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // firstAppservice is a Synapse with a history, and a redactd that it has not heard of. Neither is running.

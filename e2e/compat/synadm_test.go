@@ -18,7 +18,7 @@ import (
 	"github.com/tidwall/gjson"
 	"go.yaml.in/yaml/v3"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // synadm sets the program up as docs/bots.md says, and returns a function that runs a command and gives its JSON.

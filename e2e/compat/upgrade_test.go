@@ -15,7 +15,7 @@ import (
 	"github.com/tidwall/gjson"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // buildBaseline builds the oldest redactd that can be upgraded, from this checkout's history.

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // newLagScene has three spam messages that every worker and redactd know of. The reader hears of nothing more until release.

@@ -13,7 +13,7 @@ import (
 	"github.com/tidwall/gjson"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // newWorkersScene is not parallel, because some tests hold up the workers that they all share.

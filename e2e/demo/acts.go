@@ -10,7 +10,7 @@ import (
 	"maunium.net/go/mautrix"
 	"maunium.net/go/mautrix/id"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 type object = testserver.Object

@@ -9,7 +9,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 func main() {

@@ -14,7 +14,7 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/lane"
-	"redactd/internal/testserver"
+	"redactd/internal/testing/testserver"
 )
 
 // stuck is a homeserver that answers no read of some rooms until it is freed.

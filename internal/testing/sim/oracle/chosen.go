@@ -1,0 +1,95 @@
+package oracle
+
+import (
+	"slices"
+	"time"
+
+	"redactd/internal/testing/sim/record"
+)
+
+// acts lists what a sweep has sent to a room, in order.
+func (j *judge) acts(s *sweep, roomID string) []*event {
+	return slices.DeleteFunc(slices.Clone(j.rooms[roomID].events), func(e *event) bool { return e.Call == nil || e.Text("reason") != s.Reason })
+}
+
+// choosesByName reports whether a sweep selects a user in a room whatever they have sent.
+func (j *judge) choosesByName(s *sweep, roomID, user string, at time.Time) bool {
+	return s.Kind == record.BySender && s.lists(user) && !s.takesSomeKinds() && !slices.Contains(s.Except, user) &&
+		(!s.Global && roomID == s.Room || s.Global && slices.ContainsFunc(j.rooms[roomID].events, func(e *event) bool {
+			return (e.IsMemberEventOf(user) || e.Sender == user) && by(e.Reachable, at)
+		}))
+}
+
+// marks reports whether an event is of a kind that selects its sender: one that a sweep can take, or a join.
+func (j *judge) marks(s *sweep, e *event) bool {
+	return j.sweepable(s, e) || e.Type == record.Member && e.Text("membership") == "join"
+}
+
+// mayBeChosen reports whether a user can have been selected in a room before the sweep's first ban or redaction there.
+func (j *judge) mayBeChosen(s *sweep, roomID, user string) bool {
+	span := j.atWork(s, s.During.To)
+	for _, act := range j.acts(s, roomID) {
+		if act.Call.Received.Before(span.To) {
+			span.To = act.Call.Received
+		}
+	}
+	r := j.rooms[roomID]
+	if s.sparesModerators() && r.always(span, func(st *state) bool { return j.protects(st, user) }) {
+		return false
+	}
+	return j.choosesByName(s, roomID, user, span.To) || slices.ContainsFunc(r.events, func(e *event) bool {
+		return e.Sender == user && by(e.Reachable, span.To) && j.marks(s, e) && j.selects(s, e).duty >= either
+	})
+}
+
+// isChosen reports whether a sweep has to have selected a user in a room: by name, by an event that it had been pushed, or by one that it took.
+func (j *judge) isChosen(s *sweep, roomID, user string) bool {
+	r, span := j.rooms[roomID], j.atWork(s, s.During.To)
+	if !r.always(span, func(st *state) bool {
+		spared := s.sparesModerators() && (j.protects(st, user) || st.hasPowerOverOthers(user))
+		return j.authorised(s, st) && !spared
+	}) {
+		return false
+	}
+	return !s.Global && j.choosesByName(s, roomID, user, span.From) || slices.ContainsFunc(r.events, func(e *event) bool {
+		if e.Sender != user {
+			return false
+		}
+		if j.goneBy(e, span.To) {
+			return j.redactions[e.ID][0].Text("reason") == s.Reason
+		}
+		return by(e.Pushed, span.From) && j.marks(s, e) && j.selects(s, e).duty == take
+	})
+}
+
+// candidates lists everyone whom a sweep could ban from a room.
+func (j *judge) candidates(s *sweep, roomID string) []string {
+	if !s.Bans {
+		return nil
+	}
+	users := slices.Clone(s.Users)
+	if s.User != "" {
+		users = append(users, s.User)
+	}
+	for _, e := range j.rooms[roomID].events {
+		users = append(users, e.Sender)
+	}
+	slices.Sort(users)
+	return slices.Compact(users)
+}
+
+// countChosen bounds the number of those whom a sweep selects for a ban, and who are not banned yet.
+func (j *judge) countChosen(s *sweep, roomID string) (least, most int) {
+	r := j.rooms[roomID]
+	for _, user := range j.candidates(s, roomID) {
+		isBanned := func(st *state) bool { return st.membership(user) == "ban" }
+		least += one(j.isChosen(s, roomID, user) && !r.sometimes(s.During, isBanned))
+		knownBanned := r.always(s.During, isBanned) && j.knowsMembership(roomID, user, s.During.From)
+		most += one(j.mayBeChosen(s, roomID, user) && !knownBanned)
+	}
+	return least, most
+}
+
+func (j *judge) knowsMembership(roomID, user string, at time.Time) bool {
+	return j.rooms[roomID].always(record.Span{From: at, To: at}, func(st *state) bool { return st.members[user] != nil && by(st.members[user].Pushed, at) })
+}
