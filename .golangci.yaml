@@ -69,17 +69,23 @@ linters:
           allow: [redactd/internal/facts, redactd/internal/homeserver, redactd/redact/internal/refusal, redactd/redact/internal/rules]
           deny:
             - {pkg: redactd/, desc: "docs/architecture.md says what each part may touch"}
-        timeline:
-          files: ["${base-path}/redact/internal/timeline/**", "!$test"]
+        plain-values:
+          files: ["${base-path}/redact/internal/plan/**", "${base-path}/redact/internal/report/**", "!$test"]
+          list-mode: lax
+          allow: [redactd/internal/facts, redactd/store, redactd/redact/internal/refusal, redactd/redact/internal/rules]
           deny:
-            - {pkg: redactd/redact/internal/authority, desc: "docs/architecture.md says what each part may touch"}
-            - {pkg: redactd/redact/internal/dispatch, desc: "docs/architecture.md says what each part may touch"}
+            - {pkg: redactd/, desc: "docs/architecture.md says what each part may touch"}
+        readers:
+          files: ["${base-path}/redact/internal/source/**", "${base-path}/redact/internal/rooms/**", "!$test"]
+          deny:
+            - {pkg: redactd/redact/internal/action, desc: "docs/architecture.md says what each part may touch"}
             - {pkg: redactd/redact/internal/throttle, desc: "docs/architecture.md says what each part may touch"}
             - {pkg: redactd/redact/internal/sweep, desc: "docs/architecture.md says what each part may touch"}
-        dispatch:
-          files: ["${base-path}/redact/internal/dispatch/**", "!$test"]
+        action:
+          files: ["${base-path}/redact/internal/action/**", "!$test"]
           deny:
-            - {pkg: redactd/redact/internal/timeline, desc: "docs/architecture.md says what each part may touch"}
+            - {pkg: redactd/redact/internal/source, desc: "docs/architecture.md says what each part may touch"}
+            - {pkg: redactd/redact/internal/rooms, desc: "docs/architecture.md says what each part may touch"}
             - {pkg: redactd/redact/internal/sweep, desc: "docs/architecture.md says what each part may touch"}
         below-the-engine:
           files: ["${base-path}/store/**", "${base-path}/internal/homeserver/**"]

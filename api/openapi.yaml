@@ -40,6 +40,11 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "404": {$ref: "#/components/responses/NotFound"}
+        "409":
+          description: The caller has used this `idempotency_key` for another request.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Error"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "429": {$ref: "#/components/responses/Limited"}
         5XX: {$ref: "#/components/responses/Failure"}
@@ -713,15 +718,48 @@ components:
         previewed_at:
           description: The `created_at` of the dry run that is being confirmed. A remote event that may have arrived later is `uncertain`.
           allOf: [{$ref: "#/components/schemas/Time"}]
+        only_user_ids:
+          type: array
+          description: Whatever else is selected, nothing is done about anyone but these. A dry run's `confirm` sets it.
+          minItems: 1
+          maxItems: 5000
+          items: {$ref: "#/components/schemas/UserID"}
+        only_room_ids:
+          type: array
+          description: The same for the rooms of a global sweep.
+          minItems: 1
+          maxItems: 5000
+          items: {$ref: "#/components/schemas/RoomID"}
+        idempotency_key:
+          type: string
+          description: For a day, the same caller and key give the same sweep. With another body the answer is 409. A dry run ignores it.
+          minLength: 1
+          maxLength: 255
+
+    Note:
+      type: object
+      additionalProperties: false
+      required: [code, kind, text]
+      properties:
+        code: {type: string, minLength: 1, description: "A short name for the cause. More may be added, so go by `kind`."}
+        kind:
+          type: string
+          description: >-
+            `left`: it should have gone, and has not. `unseen`: it could not be looked at or followed up. `kept`: it stays by rule.
+            `unmatched`: a name or pattern selects, or spares, no one. `waiting`: a running sweep is held up. `preview`: why there is no `confirm`.
+          enum: [left, unseen, kept, unmatched, waiting, preview]
+        text: {type: string, minLength: 1, description: "The cause and what to do, in plain words. Only an `unmatched` one names its user, and none its room."}
+        room_id: {$ref: "#/components/schemas/RoomID"}
+        user_id: {type: string, minLength: 1, description: "A user ID, or the pattern that the request gave."}
+        count: {type: integer, minimum: 1, description: "How many events, bans, rooms or names."}
 
     Sweep:
-      description: Something is left if `state` is not `done`, `failed` is over 0, or a room has a `reason`.
       allOf:
         - $ref: "#/components/schemas/SweepFields"
         - required: [id]
           properties:
             dry_run: {enum: [false]}
-          not: {required: [senders]}
+          not: {anyOf: [{required: [senders]}, {required: [confirm]}]}
 
     DryRun:
       allOf:
@@ -740,7 +778,7 @@ components:
       additionalProperties: false
       required:
         [state, entry, by, scope, requester, watching, created_at, matched, redacted, soft_failed, skipped, failed,
-         quarantined, rooms]
+         quarantined, rooms, notes, complete]
       properties:
         id: {type: string, minLength: 1}
         state: {$ref: "#/components/schemas/State"}
@@ -753,7 +791,7 @@ components:
         event_id: {$ref: "#/components/schemas/EventID"}
         since: {$ref: "#/components/schemas/Time"}
         until:
-          description: A sweep by time or address always has one, at the latest when it was accepted. Send a dry run's back to confirm it.
+          description: A sweep by time or address always has one, at the latest when it was accepted.
           allOf: [{$ref: "#/components/schemas/Time"}]
         reason: {type: string}
         dry_run: {type: boolean}
@@ -790,6 +828,15 @@ components:
           type: array
           description: What could not be looked at, where that concerns no one room.
           items: {type: string, minLength: 1}
+        notes: {type: array, description: "What stays, was not seen, or matched no one.", items: {$ref: "#/components/schemas/Note"}}
+        complete:
+          type: boolean
+          description: The sweep has ended, and nothing that was asked for is left or unseen. In a dry run, that would be so.
+        confirm:
+          description: >-
+            Dry runs only. The whole request that takes the rooms and senders shown, and no others, for a day. It is absent,
+            and a note says why, if there is nothing to take or too much to list.
+          allOf: [{$ref: "#/components/schemas/SweepRequest"}]
         unsearched_rooms: {type: integer, minimum: 1, description: Rooms for which a dry run had no time.}
         rooms: {type: array, items: {$ref: "#/components/schemas/SweepRoom"}}
         senders:

@@ -83,6 +83,8 @@ func writeError(w http.ResponseWriter, r *http.Request, err error) {
 		writeLimited(w, wait, "The homeserver is limiting requests")
 	case errors.Is(err, redact.ErrGuest):
 		matrixError(http.StatusForbidden, "M_GUEST_ACCESS_FORBIDDEN", "Guest access is not allowed")
+	case errors.Is(err, redact.ErrKeyReused):
+		matrixError(http.StatusConflict, mautrix.MInvalidParam.ErrCode, "This idempotency_key has started a sweep with another request")
 	case errors.Is(err, redact.ErrNoSweep):
 		matrixError(http.StatusNotFound, mautrix.MNotFound.ErrCode, "There is no such sweep")
 	default:

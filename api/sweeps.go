@@ -71,7 +71,19 @@ type sweepJSON struct {
 	Rooms   []roomJSON   `json:"rooms"`
 	Senders []senderJSON `json:"senders,omitzero"`
 
-	UnsearchedRooms int `json:"unsearched_rooms,omitempty"`
+	Notes           []noteJSON   `json:"notes"`
+	Complete        bool         `json:"complete"`
+	Confirm         *requestJSON `json:"confirm,omitempty"`
+	UnsearchedRooms int          `json:"unsearched_rooms,omitempty"`
+}
+
+type noteJSON struct {
+	Code   string    `json:"code"`
+	Kind   string    `json:"kind"`
+	Text   string    `json:"text"`
+	RoomID id.RoomID `json:"room_id,omitempty"`
+	UserID id.UserID `json:"user_id,omitempty"`
+	Count  int       `json:"count,omitempty"`
 }
 
 type roomJSON struct {
@@ -105,6 +117,11 @@ func showSweep(s *store.Sweep) sweepJSON {
 		Watching: s.Watching, CreatedAt: s.CreatedAt, FinishedAt: s.FinishedAt, Error: s.Error,
 		termsJSON: showTerms(s), Unseen: s.Unseen, countsJSON: countsJSON(s.Total()), Rooms: make([]roomJSON, len(s.Rooms)),
 	}
+	notes, complete := redact.NotesOf(s)
+	shown.Notes, shown.Complete = make([]noteJSON, len(notes)), complete
+	for i, n := range notes {
+		shown.Notes[i] = noteJSON{Code: string(n.Code), Kind: string(n.Kind), Text: n.Text, RoomID: n.Room, UserID: n.User, Count: n.Count}
+	}
 	for i := range s.Rooms {
 		if shown.Rooms[i] = showRoom(&s.Rooms[i]); s.State == store.Cancelled && shown.Rooms[i].ReasonCode == "error" {
 			// It is no longer retrying.
@@ -129,6 +146,9 @@ func showRoom(room *store.Report) roomJSON {
 func showPreview(preview *redact.Preview) sweepJSON {
 	shown := showSweep(preview.Sweep)
 	shown.DryRun, shown.Senders, shown.UnsearchedRooms = true, []senderJSON{}, preview.UnsearchedRooms
+	if preview.Confirm != nil {
+		shown.Confirm = showRequest(preview.Confirm)
+	}
 	for user, matched := range preview.Senders {
 		details := preview.Details[user]
 		shown.Senders = append(shown.Senders, senderJSON{UserID: user, Matched: matched, JoinedAt: details.JoinedAt, Newcomer: details.Newcomer, Samples: details.Samples})

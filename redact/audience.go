@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"maunium.net/go/mautrix/id"
 
+	"redactd/redact/internal/plan"
 	"redactd/redact/internal/rules"
 	"redactd/store"
 )
@@ -30,7 +31,7 @@ func moderatedBy(user id.UserID, rooms []id.RoomID, read powerReader) (map[id.Ro
 	var group errgroup.Group
 	group.SetLimit(roomsAtOnce)
 	for i, room := range rooms {
-		if checkRoomID(room) == nil {
+		if plan.CheckRoomID(room) == nil {
 			group.Go(func() (err error) {
 				powers[i], joined[i], err = read(room)
 				return err

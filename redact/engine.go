@@ -16,12 +16,14 @@ import (
 	"redactd/internal/config"
 	"redactd/internal/homeserver"
 	"redactd/internal/metrics"
+	"redactd/redact/internal/action"
 	"redactd/redact/internal/authority"
-	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/plan"
+	"redactd/redact/internal/rooms"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/source"
 	"redactd/redact/internal/sweep"
 	"redactd/redact/internal/throttle"
-	"redactd/redact/internal/timeline"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -51,7 +53,7 @@ type Engine struct {
 	homeserver *homeserver.Client
 	metrics    *metrics.Metrics
 
-	timeline   *timeline.Timeline
+	source     *source.Source
 	authority  *authority.Checker
 	window     *throttle.Window
 	federation *throttle.Federation
@@ -72,23 +74,22 @@ func New(options Options) *Engine {
 	e := &Engine{
 		config: cfg, policy: rules.Policy(cfg.Policy), banReasons: rules.NewBanReasons(cfg.Bans.Reasons), secret: options.Secret,
 		store: db, homeserver: options.Homeserver, metrics: options.Metrics,
-		timeline:   timeline.New(db, server),
 		window:     throttle.NewWindow(throttle.Settings{MaxInFlight: cfg.Redaction.MaxInFlight, Pace: cfg.Redaction.Pace}, options.Metrics.WindowSize.Set),
-		federation: throttle.NewFederation(db.Backlogs(), cfg.Redaction.FederatedPace),
+		federation: throttle.NewFederation(db.Internal(), cfg.Redaction.FederatedPace),
 		replica:    rand.Int64(), //nolint:gosec // Replicas must differ, and need not be secret.
 	}
 	e.authority = &authority.Checker{
 		Sessions: e.homeserver, Directory: db, Policy: e.policy, Server: server, Bot: options.Bot, InNamespace: options.InNamespace,
 	}
+	e.source = source.New(db, e.authority, source.Settings{
+		StateTypes: cfg.Redaction.StateTypes, BanReasons: e.banReasons, AllStays: cfg.Bans.Scope == "all", Secret: plan.Secret(e.secret),
+	})
 	e.runner = &sweep.Runner{
-		Sweeps: db, Index: db, Reports: db, Watches: db, Choices: db, Timeline: e.timeline, Authority: e.authority, Gate: throttle.NewGate(),
-		Dispatcher: &dispatch.Dispatcher{
-			Claims: db, Records: db, Allowances: db, Window: e.window, Limits: cfg.Limits, Metrics: e.metrics, Server: server, Admin: e.homeserver.Admin(),
-			Federation: e.federation, Paced: cfg.Redaction.Pace > 0,
-		},
-		Settings: sweep.Settings{
-			StateTypes: cfg.Redaction.StateTypes, BanReasons: e.banReasons, AllStays: cfg.Bans.Scope == "all",
-			WatchFor: cfg.Index.TTL, PerRequester: cfg.Limits.SweepsPerCaller, Secret: options.Secret,
+		Sweeps: db, Watches: db, Source: e.source, Gate: throttle.NewGate(), WatchFor: cfg.Index.TTL, PerRequester: cfg.Limits.SweepsPerCaller,
+		Rooms: &rooms.Finder{Index: db, Authority: e.authority, StateTypes: cfg.Redaction.StateTypes},
+		Actions: &action.Sender{
+			Claims: db, Records: db, Allowances: db, Window: e.window, Federation: e.federation, Metrics: e.metrics,
+			Config: cfg, BanReasons: e.banReasons, Admin: e.homeserver.Admin(),
 		},
 	}
 	return e

@@ -11,6 +11,7 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
+	"redactd/redact/internal/plan"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/sweep"
 	"redactd/store"
@@ -23,17 +24,7 @@ var ErrForSynapse = errors.New("the request is for Synapse")
 var ErrInProgress = sweep.ErrInProgress
 
 // AdminRequest is a call of Synapse's admin redaction.
-// https://element-hq.github.io/synapse/latest/admin_api/user_admin_api.html#redact-events-of-a-user
-type AdminRequest struct {
-	User id.UserID
-	// Rooms is empty for those that the user is in, or is banned from.
-	Rooms []id.RoomID
-	// Limit is for each room.
-	Limit        int
-	Reason       string
-	UseAdmin     bool
-	Since, Until int64
-}
+type AdminRequest = plan.AdminRequest
 
 func (e *Engine) checkServerAdmin(ctx context.Context, caller *Caller) error {
 	isAdmin, err := caller.session.IsServerAdmin(ctx)
@@ -51,16 +42,9 @@ func (e *Engine) RedactAsAdmin(ctx context.Context, caller *Caller, request Admi
 	if err := e.checkServerAdmin(ctx, caller); err != nil {
 		return 0, err
 	}
-	if checkUserID(request.User) != nil || slices.ContainsFunc(request.Rooms, func(room id.RoomID) bool { return checkRoomID(room) != nil }) {
+	s, err := plan.ForAdmin(caller.UserID(), request, e.authority.Server)
+	if err != nil {
 		return 0, ErrForSynapse
-	}
-	s := &store.Sweep{
-		Entry: string(rules.EntryAdmin), By: BySender, Scope: ScopeGlobal, Requester: caller.UserID(), UserID: request.User,
-		Since: request.Since, Until: request.Until, Reason: request.Reason,
-		Terms: store.Terms{
-			Rooms: distinct(request.Rooms), Limit: request.Limit, IncludeModerators: true,
-			AsRequester: request.UseAdmin || !e.authority.Server.Has(request.User),
-		},
 	}
 	memberships, err := caller.session.Memberships(ctx, request.User)
 	if homeserver.Unavailable(err) {

@@ -9,9 +9,9 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
-	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/action"
+	"redactd/redact/internal/plan"
 	"redactd/redact/internal/rules"
-	"redactd/redact/internal/sweep"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -35,9 +35,9 @@ type BanRequest struct {
 // own token. Whatever is to be refused goes to the real endpoint, for its answer.
 // https://github.com/matrix-org/matrix-spec-proposals/pull/4293
 func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), dispatch.Timeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), action.Timeout)
 	defer cancel()
-	key := cause(string(rules.EntryBan), caller.UserID(), caller.session.Device, request.User, request.Forward.Path)
+	key := plan.Cause(string(rules.EntryBan), caller.UserID(), caller.session.Device, request.User, request.Forward.Path)
 	if request.Txn != "" {
 		// Writing state has no transaction ID, and a retried kick must not hit a user who has come back since.
 		if answered, err := e.store.Answered(ctx, key); answered || err != nil {
@@ -63,12 +63,12 @@ func (e *Engine) Ban(ctx context.Context, caller *Caller, request BanRequest) ([
 // sweepAtOnce starts the sweep of a ban that was just made, as its push may be hours away. If the ban repeats the
 // standing one, the homeserver has made no new event, and a sweep that had stopped before the request is run again.
 func (e *Engine) sweepAtOnce(ctx context.Context, caller *Caller, request BanRequest, event id.EventID, began int64) error {
-	ban, found, err := wait.For(ctx, dispatch.SentEventLag, func() (sweep.Ban, bool, error) { return readBan(ctx, caller.session, request, event) })
+	ban, found, err := wait.For(ctx, homeserver.SentEventLag, func() (action.Flagged, bool, error) { return readBan(ctx, caller.session, request, event) })
 	if !found || !rules.IsFlagged(ban.Event, e.banReasons) {
 		// A shadow-banned caller is given the ID of an event that was never made.
 		return err
 	}
-	if err := e.timeline.Remember(ctx, *ban.Event); err != nil {
+	if err := e.source.Remember(ctx, *ban.Event); err != nil {
 		return err
 	}
 	return e.store.Write(ctx, func(w *store.Writer) error {
@@ -80,23 +80,23 @@ func (e *Engine) sweepAtOnce(ctx context.Context, caller *Caller, request BanReq
 }
 
 // readBan reads a member event back, as state if it still is that: only then does a homeserver say what it replaced.
-func readBan(ctx context.Context, session *homeserver.Session, request BanRequest, event id.EventID) (_ sweep.Ban, found bool, err error) {
+func readBan(ctx context.Context, session *homeserver.Session, request BanRequest, event id.EventID) (_ action.Flagged, found bool, err error) {
 	member, err := session.Member(ctx, request.Room, request.User)
 	if member.ID == event || err != nil && homeserver.Refusal(err) == nil {
-		return sweep.Ban{Event: &member, At: member.Timestamp, IsFirst: true}, err == nil, err
+		return action.Flagged{Event: &member, At: member.Timestamp, IsFirst: true}, err == nil, err
 	}
 	replaced, err := session.Event(ctx, request.Room, event)
 	if replaced == nil {
-		return sweep.Ban{}, false, err
+		return action.Flagged{}, false, err
 	}
-	return sweep.Ban{Event: replaced, At: replaced.Timestamp}, true, nil
+	return action.Flagged{Event: replaced, At: replaced.Timestamp}, true, nil
 }
 
 // FlagsBan reports whether a ban's reason is one of bans.reasons, and so stands for MSC4293's flag.
 func (e *Engine) FlagsBan(reason string) bool { return e.banReasons.Match(reason) }
 
 func writeMember(ctx context.Context, session *homeserver.Session, request BanRequest) (event id.EventID, written bool, err error) {
-	if checkRoomID(request.Room) != nil || checkUserID(request.User) != nil {
+	if plan.CheckRoomID(request.Room) != nil || plan.CheckUserID(request.User) != nil {
 		return "", false, nil //nolint:nilerr // The real endpoint words the refusal.
 	}
 	content := map[string]any{"membership": facts.Ban, facts.FlagUnstable: !request.KeepEvents}

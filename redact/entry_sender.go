@@ -2,12 +2,12 @@ package redact
 
 import (
 	"context"
-	"errors"
 	"strings"
 
 	"maunium.net/go/mautrix/id"
 
-	"redactd/redact/internal/rules"
+	"redactd/redact/internal/plan"
+	"redactd/redact/internal/report"
 	"redactd/store"
 )
 
@@ -39,17 +39,14 @@ func (e *Engine) RedactSender(ctx context.Context, caller *Caller, request Sende
 	defer export(&err)
 	ctx, cancel := context.WithTimeout(ctx, requestBudget)
 	defer cancel()
-	sweep := &store.Sweep{
-		Entry: string(rules.EntrySender), By: BySender, Scope: ScopeRoom,
-		Requester: caller.UserID(), RoomID: request.Room, UserID: request.Sender, Reason: request.Reason,
-	}
-	if err := errors.Join(checkRoomID(request.Room), checkUserID(request.Sender)); err != nil {
-		return SenderResult{}, e.refuse(ctx, sweep, err)
-	}
-	grant, err := e.runner.Authorise(ctx, sweep, request.Room, caller.session)
+	sweep, err := plan.ForSender(caller.UserID(), request.Room, request.Sender, request.Reason)
 	if err != nil {
 		return SenderResult{}, e.refuse(ctx, sweep, err)
 	}
-	answer, err := e.runner.Answer(ctx, grant, sweep, caller.session, request.Limit)
-	return SenderResult{Counts: answer.Counts, More: answer.More, unseen: strings.Join(answer.Unseen, "\n")}, err
+	grant, err := e.runner.Authorise(ctx, plan.Of(sweep), request.Room, caller.session)
+	if err != nil {
+		return SenderResult{}, e.refuse(ctx, sweep, err)
+	}
+	room, more, err := e.runner.Answer(ctx, grant, sweep, caller.session, request.Limit)
+	return SenderResult{Counts: room.Counts, More: more, unseen: strings.Join(report.UnreadOf(&room), "\n")}, err
 }

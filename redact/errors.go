@@ -55,6 +55,9 @@ var ErrGuest = errors.New("guests may not redact")
 // ErrNoSweep means that there is no such sweep, or none that the caller may see.
 var ErrNoSweep = errors.New("no such sweep")
 
+// ErrKeyReused means that the caller has used a request's key for another request.
+var ErrKeyReused = errors.New("the idempotency key belongs to another request")
+
 // Describe names a failure's cause for a user, without the addresses and queries that the error itself may hold.
 func Describe(err error) string {
 	if limited, ok := errors.AsType[*RateLimited](err); ok {

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"redactd/internal/facts"
+	"redactd/redact/internal/action"
 	"redactd/redact/internal/rules"
-	"redactd/redact/internal/sweep"
 	"redactd/store"
 )
 
@@ -29,7 +29,7 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 	}
 	var fresh []*store.Event
 	err := e.store.WritePushed(ctx, func(w *store.Writer) (err error) {
-		if fresh, err = e.timeline.Push(ctx, w, events); err != nil {
+		if fresh, err = e.source.Push(ctx, w, events); err != nil {
 			return err
 		}
 		for _, event := range fresh {
@@ -52,7 +52,7 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 		return nil
 	}
 	if event.Membership == facts.Invite && event.Target() == e.authority.Bot {
-		return w.Consider(ctx, store.Invite{Room: event.RoomID, Inviter: event.Sender})
+		return w.QueueInvite(ctx, store.Invite{Room: event.RoomID, Inviter: event.Sender})
 	}
 	if event.Flag != nil && event.PrevMembership == "" {
 		// Dendrite does not push what a member event replaced, which is all that tells a kick from an unban.
@@ -63,18 +63,18 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 	}
 	flagged := rules.IsFlagged(&event.Event, e.banReasons)
 	if flagged {
-		if err := e.startBan(ctx, w, sweep.Ban{Event: &event.Event, Pos: event.Pos, At: event.At, IsFirst: true}); err != nil {
+		if err := e.startBan(ctx, w, action.Flagged{Event: &event.Event, Pos: event.Pos, At: event.At, IsFirst: true}); err != nil {
 			return err
 		}
 	}
 	if event.Membership != facts.Ban || !e.authority.Server.Has(event.Sender) {
 		return nil
 	}
-	return sweep.ConfirmBan(ctx, w, &event.Event, flagged)
+	return action.ConfirmBan(ctx, w, &event.Event, flagged)
 }
 
 // startBan takes IsFirst to mean that the event comes from where a homeserver may say what it replaced.
-func (e *Engine) startBan(ctx context.Context, w *store.Writer, ban sweep.Ban) error {
+func (e *Engine) startBan(ctx context.Context, w *store.Writer, ban action.Flagged) error {
 	ban.IsFirst = ban.IsFirst && e.toldReplaced.Load() && ban.Replaces == "" && ban.PrevMembership == ""
-	return e.runner.Settings.StartBan(ctx, w, ban)
+	return e.runner.Actions.Watch(ctx, w, ban)
 }

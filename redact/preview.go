@@ -7,6 +7,7 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/redact/internal/plan"
 	"redactd/redact/internal/sweep"
 	"redactd/store"
 )
@@ -18,6 +19,8 @@ type Preview struct {
 	// UnsearchedRooms counts those for which the request had no time left. A sweep would search them.
 	UnsearchedRooms int
 	Details         map[id.UserID]SenderDetails
+	// Confirm takes the rooms and senders that were found, and no others. It is nil if a note says why.
+	Confirm *SweepRequest
 }
 
 // SenderDetails helps to tell a raider from a regular.
@@ -38,19 +41,27 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 	if e.previews.add(caller.UserID(), 1) > e.config.Limits.SweepsPerCaller {
 		return nil, sweep.ErrTooMany
 	}
-	sweep := request.sweep(caller)
-	if err := e.admit(ctx, caller, sweep, request.Terms); err != nil {
-		return nil, err
+	s, err := plan.ForRequest(caller.UserID(), request, plan.Secret(e.secret))
+	if err == nil {
+		err = e.admit(ctx, caller, s)
 	}
-	sweep.State, sweep.CreatedAt = store.Done, time.Now().UnixMilli()
-	found, err := e.runner.Preview(ctx, sweep, caller.session)
 	if err != nil {
 		return nil, err
 	}
-	sweep.Rooms, sweep.Unseen, sweep.CreatedAt = found.Rooms, found.Unseen, max(sweep.CreatedAt, found.At)
-	preview := &Preview{Sweep: sweep, Senders: map[id.UserID]int{}, Details: map[id.UserID]SenderDetails{}, UnsearchedRooms: found.Unsearched}
+	s.State, s.CreatedAt = store.Done, time.Now().UnixMilli()
+	found, err := e.runner.Preview(ctx, request, s, caller.session)
+	if err != nil {
+		return nil, err
+	}
+	preview := &Preview{
+		Sweep: s, Senders: map[id.UserID]int{}, Details: map[id.UserID]SenderDetails{}, UnsearchedRooms: found.Unsearched, Confirm: found.Confirm,
+	}
 	for user, sender := range found.Senders {
-		preview.Senders[user], preview.Details[user] = sender.Matched, SenderDetails{JoinedAt: sender.JoinedAt, Newcomer: sender.Newcomer, Samples: sender.Samples}
+		details := SenderDetails{JoinedAt: sender.JoinedAt, Newcomer: sender.Newcomer}
+		if s.Scope == ScopeRoom {
+			details.Samples = sender.Samples()
+		}
+		preview.Senders[user], preview.Details[user] = sender.Matched, details
 	}
 	return preview, nil
 }

@@ -10,7 +10,6 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
-	"redactd/redact/internal/timeline"
 )
 
 // While no push arrives, the newest events of a few rooms show whether any is due.
@@ -32,11 +31,11 @@ type Pushes struct {
 
 // Pushes measures them. If none has come for a while, it looks at the rooms that were last active, and at the caller's.
 func (e *Engine) Pushes(ctx context.Context, caller *Caller) (Pushes, error) {
-	p, err := e.timeline.Pushes(ctx)
-	if err == nil && p.InDoubt && p.State == timeline.Current {
+	p, err := e.source.Pushes(ctx)
+	if err == nil && p.InDoubt && p.AreCurrent() {
 		// Anyone can ask, so callers share one look.
 		if _, err, _ = e.probing.Do("", func() (any, error) { return struct{}{}, e.probeFor(context.WithoutCancel(ctx), caller) }); err == nil {
-			p, err = e.timeline.Pushes(ctx)
+			p, err = e.source.Pushes(ctx)
 		}
 	}
 	return Pushes{State: string(p.State), Behind: p.Behind, LastPushAt: p.LastPushAt}, err
@@ -71,11 +70,11 @@ func (e *Engine) probeFor(ctx context.Context, caller *Caller) error {
 func (e *Engine) pushMeter() func(context.Context) error {
 	var rooms []id.RoomID
 	return func(ctx context.Context) error {
-		p, err := e.timeline.Pushes(ctx)
+		p, err := e.source.Pushes(ctx)
 		if err != nil {
 			return err
 		}
-		if e.metrics.PushLag.Set(p.Behind.Seconds()); !p.InDoubt || p.State != timeline.Current {
+		if e.metrics.PushLag.Set(p.Behind.Seconds()); !p.InDoubt || !p.AreCurrent() {
 			rooms = nil
 			return nil
 		}
@@ -115,5 +114,5 @@ func (e *Engine) probeAs(ctx context.Context, viewer *homeserver.Session, room i
 	if len(page.Events) == 0 {
 		return nil
 	}
-	return e.timeline.NoticeHead(ctx, page.Events[0])
+	return e.source.NoticeHead(ctx, page.Events[0])
 }

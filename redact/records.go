@@ -7,7 +7,9 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
+	"redactd/redact/internal/plan"
 	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/report"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -25,7 +27,7 @@ func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) erro
 	if takeErr == nil && granted == 0 {
 		return refused
 	}
-	clip := func(text string) string { return facts.Clip(text, maxIDLength) }
+	clip := func(text string) string { return facts.Clip(text, plan.MaxIDLength) }
 	if recordErr := e.store.Record(ctx, store.AuditEntry{
 		Entry: sweep.Entry, Requester: sweep.Requester, Reason: clip(sweep.Reason),
 		RoomID: id.RoomID(clip(string(sweep.RoomID))), EventID: id.EventID(clip(string(sweep.EventID))), Sender: id.UserID(clip(string(sweep.UserID))),
@@ -35,6 +37,12 @@ func (e *Engine) refuse(ctx context.Context, sweep *store.Sweep, err error) erro
 	}
 	return refused
 }
+
+// Note says of something that it stays, was not seen, or matched no one.
+type Note = report.Note
+
+// NotesOf returns a sweep's notes. Complete says that it has ended, and that nothing that was asked for is left or unseen.
+func NotesOf(sweep *store.Sweep) (notes []Note, complete bool) { return report.Of(sweep) }
 
 // Sweeps lists the sweeps that the caller may see: their own, and those of the rooms that they moderate.
 func (e *Engine) Sweeps(ctx context.Context, caller *Caller, filter store.SweepFilter) ([]store.Sweep, error) {

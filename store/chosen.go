@@ -92,9 +92,16 @@ func (w *Writer) count(ctx context.Context, column string, e AuditEntry) error {
 	return err
 }
 
-// Banner returns the sweep that was sending a ban like this one when that was made, or nil.
-// A flagged one can have the reason of the ban that it replaced.
+// Banner is SweepOfBan.
+//
+// Deprecated: use SweepOfBan.
 func (w *Writer) Banner(ctx context.Context, ban *facts.Event, flagged bool) (*Sweep, error) {
+	return w.SweepOfBan(ctx, ban, flagged)
+}
+
+// SweepOfBan returns the sweep that was sending a ban like this one when that was made, or nil.
+// A flagged one can have the reason of the ban that it replaced.
+func (w *Writer) SweepOfBan(ctx context.Context, ban *facts.Event, flagged bool) (*Sweep, error) {
 	return first(ctx, w.tx, sweepFields, `
 		SELECT `+sweepColumns+` FROM sweep_senders c JOIN sweeps s ON s.id = c.sweep_id
 		WHERE c.room_id = $1 AND c.user_id = $2 AND c.ban = 'sending' AND c.flagged = $5 AND s.requester = $3 AND ($5 OR s.reason = $6) AND abs(c.sending_at - $4) < 60000
@@ -135,8 +142,9 @@ func (s *Store) addChildren(ctx context.Context, byID map[int64]*Sweep) error {
 		left []string
 	}
 	sums, err := list(ctx, s.pool, func(c *sum) []any {
-		return []any{&c.sweep, &c.RoomID, &c.Matched, &c.Redacted, &c.SoftFailed, &c.Failed, &c.Unseen, &c.left, &c.running, &c.watching, &c.trouble}
-	}, `SELECT s.parent, s.room_id, sum(r.matched), sum(r.redacted), sum(r.soft_failed), sum(r.failed), max(r.unseen),
+		return []any{&c.sweep, &c.RoomID, &c.Matched, &c.Redacted, &c.SoftFailed, &c.Failed, &c.Unseen, &c.Notes, &c.left, &c.running, &c.watching, &c.trouble}
+	}, `SELECT s.parent, s.room_id, sum(r.matched), sum(r.redacted), sum(r.soft_failed), sum(r.failed),
+			jsonb_path_query_array(jsonb_agg(DISTINCT r.unseen), '$[*][*]'), jsonb_path_query_array(jsonb_agg(DISTINCT r.notes), '$[*][*] ? (@ != null)'),
 			max(ARRAY[r.left_code, r.left_reason]), bool_or(s.state = 'running'), bool_or(`+isWatching+`), max(s.error)
 		FROM sweeps s JOIN sweep_rooms r ON r.sweep_id = s.id WHERE s.parent = ANY($1) GROUP BY 1, 2`, parents)
 	for _, children := range sums {

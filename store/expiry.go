@@ -34,7 +34,8 @@ func (s *Store) Expire(ctx context.Context, indexTTL, auditRetention time.Durati
 		// Claims outlast the index's rows by a day, so a short TTL never frees one that is in use.
 		{"claims", "changed_at < $1", min(indexCutoff, dayAgo), ""},
 		{"audit", "at < $1", auditCutoff, ""},
-		{"sweeps", "finished_at BETWEEN 1 AND $1 AND NOT standing AND NOT " + hasWatch, auditCutoff, ""},
+		// A sweep outlasts its idempotency key, however short the retention.
+		{"sweeps", fmt.Sprintf("finished_at BETWEEN 1 AND $1 AND NOT standing AND NOT %s AND (terms->'digest' IS NULL OR created_at < %d)", hasWatch, dayAgo/3600_000*3600_000), auditCutoff, ""},
 		{"allowances", "changed_at < $1", min(indexCutoff, dayAgo), ""},
 		{"backlogs", "changed_at < $1", dayAgo, ""},
 		{"answered", "at < $1", dayAgo, ""},

@@ -133,8 +133,15 @@ func (w *worker[T]) NextRetry(job *river.Job[T]) time.Time {
 	return time.Now().Add(time.Duration(min(1+job.Attempt/3, 60)) * time.Second)
 }
 
-// Consider queues an invite to be answered.
+// Consider is QueueInvite.
+//
+// Deprecated: use QueueInvite.
 func (w *Writer) Consider(ctx context.Context, invite Invite) error {
+	return w.QueueInvite(ctx, invite)
+}
+
+// QueueInvite queues an invite to be answered.
+func (w *Writer) QueueInvite(ctx context.Context, invite Invite) error {
 	return w.nested(ctx, func(tx pgx.Tx) error {
 		_, err := w.store.jobs.InsertTx(ctx, tx, invite, &river.InsertOpts{MaxAttempts: 20})
 		return err

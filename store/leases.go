@@ -54,8 +54,9 @@ func (s *Store) Finish(ctx context.Context, lease Lease, sweep *Sweep) (bool, er
 			error       = CASE WHEN state = 'running' AND wakes = $3 THEN $5 ELSE error END,
 			finished_at = CASE WHEN state = 'running' AND wakes = $3 THEN $6 ELSE finished_at END,
 			unseen      = $7,
+			notes       = $8,
 			state       = CASE WHEN state = 'running' AND wakes = $3 THEN $4 ELSE state END
-		WHERE id = $1 AND run = $2 RETURNING run <> 0`, lease.Sweep, lease.Run, sweep.Wakes, sweep.State, sweep.Error, now(), orEmpty(sweep.Unseen))
+		WHERE id = $1 AND run = $2 RETURNING run <> 0`, lease.Sweep, lease.Run, sweep.Wakes, sweep.State, sweep.Error, now(), orEmpty(sweep.Unseen), asJSON(sweep.Notes))
 	return woken == nil || !*woken, err
 }
 

@@ -32,6 +32,13 @@ func (c *Counts) Add(other Counts) {
 	c.InvitesWithdrawn += other.InvitesWithdrawn
 }
 
+// Note is the stored form of one thing that a sweep has left, not seen or not matched.
+type Note struct {
+	Code  string    `json:"code"`
+	User  id.UserID `json:"user,omitempty"`
+	Count int       `json:"count,omitempty"`
+}
+
 // Report is a sweep's progress in one room.
 type Report struct {
 	sweep  int64
@@ -44,6 +51,8 @@ type Report struct {
 	SkippedBecause   map[string]int
 	// Unseen says what could not be looked at.
 	Unseen []string
+	// Notes are those that do not follow from the counts. Unseen has the sentences of some.
+	Notes []Note
 	// CeilingAt keeps a resumed sweep off events that are newer than its first look at the room.
 	CeilingAt int64
 	// FloorPos is where a stay begins. It is set once Finished is.
@@ -71,11 +80,11 @@ func (s *Store) attachReports(ctx context.Context, sweeps []Sweep) error {
 		return []any{
 			&r.sweep, &r.RoomID, &r.Matched, &r.Redacted, &r.SoftFailed, &r.Skipped, &r.Failed, &r.Quarantined,
 			&r.LeftCode, &r.LeftReason, &r.Unseen, &r.CeilingAt, &r.FloorPos, &r.Finished, &r.Uncertain, &r.UncertainSenders, &r.SkippedBecause,
-			&r.Banned, &r.BansRefused, &r.InvitesWithdrawn,
+			&r.Banned, &r.BansRefused, &r.InvitesWithdrawn, &r.Notes,
 		}
 	}, `SELECT sweep_id, room_id, matched, redacted, soft_failed, skipped, failed, quarantined,
 			left_code, left_reason, unseen, ceiling_at, floor_pos, finished, uncertain, uncertain_senders, skipped_because,
-			banned, bans_refused, invites_withdrawn
+			banned, bans_refused, invites_withdrawn, notes
 		FROM sweep_rooms WHERE sweep_id = ANY($1) ORDER BY matched DESC, room_id`, ids)
 	for _, report := range reports {
 		byID[report.sweep].Rooms = append(byID[report.sweep].Rooms, report)
@@ -100,28 +109,36 @@ func (r *Report) addLate(late Report) {
 			r.Unseen = append(r.Unseen, note)
 		}
 	}
+	for _, note := range late.Notes {
+		if !slices.ContainsFunc(r.Notes, func(other Note) bool { return other.Code == note.Code }) {
+			r.Notes = append(r.Notes, note)
+		}
+	}
 }
 
-// SaveReport stores a room's report. Redactions and quarantines are counted as they happen, so those
-// figures are not taken from r: it is told Redacted and BansRefused instead. Matched follows from how many events remain.
+// SaveReport is SaveReportOf with no lease.
+//
+// Deprecated: it can overwrite the report of a run that has taken over. Use SaveReportOf.
 func (s *Store) SaveReport(ctx context.Context, sweep int64, r *Report, remaining int) error {
 	return s.SaveReportOf(ctx, Lease{Sweep: sweep}, r, remaining)
 }
 
-// SaveReportOf is SaveReport for a run. It returns ErrLeaseLost, and stores nothing, once another run has taken over.
+// SaveReportOf stores a room's report. Redactions and quarantines are counted as they happen, so those figures are not
+// taken from r: it is told Redacted and BansRefused instead. Matched follows from how many events remain.
+// It returns ErrLeaseLost, and stores nothing, once another run has taken over.
 // A cancelled sweep's run can still say how it ended.
 func (s *Store) SaveReportOf(ctx context.Context, lease Lease, r *Report, remaining int) error {
 	err := s.pool.QueryRow(ctx, `
 		INSERT INTO sweep_rooms AS r (sweep_id, room_id, matched, skipped, failed, left_code, left_reason, unseen, ceiling_at, floor_pos, finished,
-			uncertain, uncertain_senders, skipped_because)
-		SELECT id, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14
+			uncertain, uncertain_senders, skipped_because, notes)
+		SELECT id, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $16
 		FROM sweeps WHERE id = $1 AND $15::bigint IN (0, run)
 		ON CONFLICT (sweep_id, room_id) DO UPDATE SET matched = r.redacted + $3 + $5, skipped = $4, failed = $5,
 			left_code = $6, left_reason = $7, unseen = $8, ceiling_at = $9, floor_pos = $10, finished = $11,
-			uncertain = $12, uncertain_senders = $13, skipped_because = $14
+			uncertain = $12, uncertain_senders = $13, skipped_because = $14, notes = $16
 		RETURNING redacted, bans_refused`,
 		lease.Sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished,
-		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause), lease.Run).Scan(&r.Redacted, &r.BansRefused)
+		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause), lease.Run, asJSON(r.Notes)).Scan(&r.Redacted, &r.BansRefused)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return ErrLeaseLost
 	}

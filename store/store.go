@@ -22,7 +22,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"redactd/migrations"
-	"redactd/store/internal/backlogs"
+	"redactd/store/internal/queries"
 )
 
 // Store is a migrated database.
@@ -69,8 +69,8 @@ func Check(ctx context.Context, url string) error {
 	return err
 }
 
-// Backlogs is for the engine alone. What it returns may change in any release.
-func (s *Store) Backlogs() backlogs.Table { return backlogs.Table{Pool: s.pool} }
+// Internal is for the engine alone. What it returns may change in any release.
+func (s *Store) Internal() queries.Queries { return queries.Queries{Pool: s.pool} }
 
 // Ping checks that the database answers.
 func (s *Store) Ping(ctx context.Context) error { return s.pool.Ping(ctx) }

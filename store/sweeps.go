@@ -50,10 +50,11 @@ type Sweep struct {
 	Rooms    []Report
 	// Unseen says what could not be looked at, where that concerns no one room.
 	Unseen []string
+	Notes  []Note
 }
 
 const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.user_id, s.event_id, s.since_at, s.until_at, s.rel_types,
-	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, s.terms, nullif(s.unseen, '{}'), ` + isWatching
+	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, s.terms, nullif(s.unseen, '{}'), s.notes, ` + isWatching
 
 const isWatching = `EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000 OFFSET 0)`
 
@@ -64,7 +65,7 @@ func sweepFields(s *Sweep) []any {
 	return []any{
 		&s.ID, &s.Entry, &s.By, &s.Scope, &s.Requester, &s.RoomID, &s.UserID, &s.EventID, &s.Since, &s.Until, &s.RelTypes,
 		&s.AnchorPos, &s.AnchorAt, &s.Reason, &s.Quarantine, &s.OwnOnly, &s.State, &s.Error, &s.CreatedAt, &s.FinishedAt, &s.Wakes,
-		&s.Terms, &s.Unseen, &s.Watching,
+		&s.Terms, &s.Unseen, &s.Notes, &s.Watching,
 	}
 }
 
@@ -75,11 +76,12 @@ func (w *Writer) Create(ctx context.Context, s *Sweep, run int64) error {
 	s.Terms.UserCount, s.Terms.ExceptCount = len(s.Terms.Users), len(s.Terms.Except)
 	created, err := first(ctx, w.tx, single[int64], `
 		INSERT INTO sweeps (cause, entry, by, scope, requester, room_id, user_id, event_id, since_at, until_at, rel_types,
-			anchor_pos, anchor_at, reason, quarantine, created_at, run, own_only, terms, user_ids, except_ids, lease_until)
-		VALUES (nullif($1, ''), $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, `+leaseEnd+`)
+			anchor_pos, anchor_at, reason, quarantine, created_at, run, own_only, terms, user_ids, except_ids, only_user_ids, only_room_ids, lease_until)
+		VALUES (nullif($1, ''), $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22, $23, `+leaseEnd+`)
 		ON CONFLICT (cause) DO NOTHING RETURNING id`,
 		s.Cause, s.Entry, s.By, s.Scope, s.Requester, s.RoomID, s.UserID, s.EventID, s.Since, s.Until, orEmpty(s.RelTypes),
-		s.AnchorPos, s.AnchorAt, s.Reason, s.Quarantine, s.CreatedAt, run, s.OwnOnly, asJSON(s.Terms), orEmpty(s.Terms.Users), orEmpty(s.Terms.Except))
+		s.AnchorPos, s.AnchorAt, s.Reason, s.Quarantine, s.CreatedAt, run, s.OwnOnly, asJSON(s.Terms), orEmpty(s.Terms.Users), orEmpty(s.Terms.Except),
+		orEmpty(s.Terms.OnlyUsers), orEmpty(s.Terms.OnlyRooms))
 	if created == nil {
 		return err
 	}
@@ -220,8 +222,10 @@ func (s *Store) Sweeps(ctx context.Context, audience Audience, filter SweepFilte
 
 // Sweep returns one sweep with its reports, or nil.
 func (s *Store) Sweep(ctx context.Context, sweep int64) (*Sweep, error) {
-	sweeps, err := list(ctx, s.pool, func(s *Sweep) []any { return append(sweepFields(s), &s.Terms.Users, &s.Terms.Except) },
-		`SELECT `+sweepColumns+`, nullif(user_ids, '{}'), nullif(except_ids, '{}') FROM sweeps s WHERE id = $1`, sweep)
+	sweeps, err := list(ctx, s.pool, func(s *Sweep) []any {
+		return append(sweepFields(s), &s.Terms.Users, &s.Terms.Except, &s.Terms.OnlyUsers, &s.Terms.OnlyRooms)
+	}, `SELECT `+sweepColumns+`, nullif(user_ids, '{}'), nullif(except_ids, '{}'), nullif(only_user_ids, '{}'), nullif(only_room_ids, '{}')
+		FROM sweeps s WHERE id = $1`, sweep)
 	if len(sweeps) == 0 {
 		return nil, err
 	}

@@ -25,6 +25,12 @@ type Terms struct {
 	Limit       int         `json:"limit,omitempty"`
 	AsRequester bool        `json:"as_requester,omitempty"`
 
+	// OnlyUsers and OnlyRooms hold the sweep to what a dry run showed. They too are left out of a list of sweeps.
+	OnlyUsers []id.UserID `json:"-"`
+	OnlyRooms []id.RoomID `json:"-"`
+	// Digest stands for the request, if it had an idempotency key.
+	Digest []byte `json:"digest,omitempty"`
+
 	// Ends says that the requester gave an Until in the past.
 	Ends bool `json:"ends,omitempty"`
 	// PreviewedAt is the time of the dry run that the requester confirmed.

@@ -25,6 +25,9 @@ const (
 	maxReply = 80 << 20
 )
 
+// SentEventLag is how long a homeserver is given to serve an event that it has said it made.
+const SentEventLag = 3 * time.Second
+
 // Options configures a Client.
 type Options struct {
 	URL             string

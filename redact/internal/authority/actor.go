@@ -15,7 +15,7 @@ func (g *Grant) ActorFor(ctx context.Context, sender id.UserID) (actor *homeserv
 	if g.Reader == nil {
 		return nil, false, nil
 	}
-	if g.request.Entry == rules.EntryAdmin && !g.request.AsRequester && g.Power.MayRedactOwn(sender) {
+	if g.request.Reach == rules.ReachOfAdmin && !g.request.AsRequester && g.Power.MayRedactOwn(sender) {
 		// Synapse's own admin redaction sends as the sender.
 		if actor, found, err := g.StandIn(ctx, sender); found || err != nil {
 			return actor, found, err

@@ -21,7 +21,7 @@ func (g *Grant) FallsBack(ctx context.Context, sender id.UserID) (may bool, err 
 		return may, nil
 	}
 	// An admin who calls Synapse's own route has asked for just this, whoever the sender is.
-	may = g.request.Entry == rules.EntryAdmin
+	may = g.request.Reach == rules.ReachOfAdmin
 	if !may && g.Reader != nil {
 		var member facts.Event
 		member, err = g.Reader.Member(ctx, g.request.Room, sender)

@@ -22,19 +22,11 @@ var (
 
 // Request is what a requester wants to do in one room.
 type Request struct {
-	Entry     rules.Entry
+	rules.Rights
 	Room      id.RoomID
 	Requester id.UserID
 	// Caller is the requester's own session, and nil in the background.
 	Caller *homeserver.Session
-	// Target is the user whose events are meant, if one is.
-	Target id.UserID
-	// OwnOnly keeps the requester to their own events, whatever their power.
-	OwnOnly bool
-	// NeedsOthers says that the request is pointless without the right to redact other people's events.
-	NeedsOthers bool
-	// AsRequester lets no one else send the redactions.
-	AsRequester bool
 }
 
 // Grant is what a requester may do in one room at one moment, and who can do it for them. It is for one goroutine, Renew aside.
@@ -61,7 +53,7 @@ func (c *Checker) Check(ctx context.Context, request Request) (*Grant, error) {
 	requester := request.Requester
 	g := &Grant{
 		checker: c, request: request, CheckedAt: time.Now(),
-		reach:    request.Entry == rules.EntryAdmin || request.Entry == rules.EntryAPI && c.Policy.IsOperator(requester),
+		reach:    request.Reach == rules.ReachOfAdmin || request.Reach == rules.ReachOfOperators && c.Policy.IsOperator(requester),
 		standIns: map[id.UserID]*homeserver.Session{}, fallsBack: map[id.UserID]bool{},
 	}
 	joined, err := g.read(ctx)
@@ -122,7 +114,7 @@ func (g *Grant) read(ctx context.Context) (joined bool, err error) {
 // checkAccount applies the restrictions that the homeserver enforces on a user's own token but not on the appservice's.
 func (g *Grant) checkAccount(ctx context.Context) error {
 	admin := g.checker.Admin()
-	if admin == nil || !g.checker.Server.Has(g.request.Requester) || g.request.Entry == rules.EntrySingle {
+	if admin == nil || !g.checker.Server.Has(g.request.Requester) || g.request.OwnToken {
 		return nil
 	}
 	account, err := admin.Account(ctx, g.request.Requester)

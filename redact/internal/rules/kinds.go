@@ -1,5 +1,7 @@
 package rules
 
+import "maunium.net/go/mautrix/id"
+
 // Entry is a way into the engine, as sweeps and the audit log name it.
 type Entry string
 
@@ -41,3 +43,30 @@ const (
 	InRoom     Scope = "room"
 	Everywhere Scope = "global"
 )
+
+// Reach says when a request goes beyond the requester's power in each room.
+type Reach int
+
+// The reaches.
+const (
+	NoReach Reach = iota
+	// ReachOfOperators is server-wide if the requester is one.
+	ReachOfOperators
+	// ReachOfAdmin is that of Synapse's own admin redaction, which sends as the sender.
+	ReachOfAdmin
+)
+
+// Rights say who may act for a request.
+type Rights struct {
+	Reach Reach
+	// Target is the user whose events are meant, if one is.
+	Target id.UserID
+	// OwnOnly keeps the requester to their own events, whatever their power.
+	OwnOnly bool
+	// NeedsOthers says that the request is pointless without the right to redact other people's events.
+	NeedsOthers bool
+	// AsRequester lets no one else send the redactions.
+	AsRequester bool
+	// OwnToken says that the requester's token sends it, so that the homeserver checks their account itself.
+	OwnToken bool
+}

@@ -46,6 +46,8 @@ const (
 	Protected
 	// EarlierStay events are from before the stay that a ban ended.
 	EarlierStay
+	// Unconfirmed events are of a sender or a room that the confirmed preview did not show.
+	Unconfirmed
 )
 
 // Place believes a remote event's date unless there is proof against it, and when in doubt keeps the event.

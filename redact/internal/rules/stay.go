@@ -109,13 +109,13 @@ func (s Start) Precedes(e Row, order Order) bool {
 	return s.Join != nil && !s.First && !e.Unplaced && e.ID != s.Join.ID && !order.After(e, *s.Join)
 }
 
-// Aftermath decides which of the events that came after a ban are still the ban's.
-type Aftermath struct {
+// SinceBan decides which of the events that came after a ban are still the ban's.
+type SinceBan struct {
 	Ban   Row
 	Order Order
-	// Current says that the homeserver, asked at AskedPos, had the ban as the membership, and unredacted.
-	Current  bool
-	AskedPos int64
+	// Current says that the homeserver, asked at HeadAtCheck, had the ban as the membership, and unredacted.
+	Current     bool
+	HeadAtCheck int64
 	// End is the first later member event or redaction of the ban in the index, or nil.
 	End *Row
 	// StayKnown says that the stay's start keeps earlier stays out, so that dates need not.
@@ -123,7 +123,7 @@ type Aftermath struct {
 }
 
 // FindEnd returns the first of the member events and the ban's redactions that came after the ban, or nil.
-func (a Aftermath) FindEnd(members, redactions []Row) *Row {
+func (a SinceBan) FindEnd(members, redactions []Row) *Row {
 	before := map[id.EventID]bool{}
 	for at := a.Ban; at.Replaces != "" && !before[at.Replaces]; {
 		before[at.Replaces] = true
@@ -144,7 +144,7 @@ func (a Aftermath) FindEnd(members, redactions []Row) *Row {
 	}
 	for _, r := range redactions {
 		// One that the homeserver already had, and left the ban standing, was not applied.
-		if a.Order.After(r, a.Ban) && (!a.Current || r.Pos > a.AskedPos) {
+		if a.Order.After(r, a.Ban) && (!a.Current || r.Pos > a.HeadAtCheck) {
 			consider(r)
 		}
 	}
@@ -152,7 +152,7 @@ func (a Aftermath) FindEnd(members, redactions []Row) *Row {
 }
 
 // Takes reports whether an event of the banned user is from before the ban, or came while it stood.
-func (a Aftermath) Takes(e Row) bool {
+func (a SinceBan) Takes(e Row) bool {
 	ended := a.End != nil && (e.ID == a.End.ID || a.Order.After(e, *a.End))
 	switch {
 	case !a.Order.After(e, a.Ban):
@@ -165,8 +165,8 @@ func (a Aftermath) Takes(e Row) bool {
 		return a.Current
 	}
 	// Where the ban has outlived its successor in state resolution, what was soft-failed is still the ban's.
-	return !ended || a.Current && e.SoftFailed && e.Pos <= a.AskedPos
+	return !ended || a.Current && e.SoftFailed && e.Pos <= a.HeadAtCheck
 }
 
 // Over reports whether no event that is still to be pushed can be the ban's.
-func (a Aftermath) Over() bool { return !a.Current && (a.End == nil || a.End.Pushed) }
+func (a SinceBan) Over() bool { return !a.Current && (a.End == nil || a.End.Pushed) }

@@ -145,7 +145,7 @@ func TestBanEndsAtTheNextMemberEventOrItsOwnRedaction(t *testing.T) {
 		{"a redaction since the homeserver was asked", "join BAN", []Row{*pushedAt(11)}, true, 11},
 	} {
 		members, ban := memberships(tc.history, true)
-		after := Aftermath{Ban: ban, Current: tc.current, AskedPos: 10}
+		after := SinceBan{Ban: ban, Current: tc.current, HeadAtCheck: 10}
 		assert.Equal(t, tc.want, posOf(after.FindEnd(members, tc.redactions)), tc.name)
 	}
 }
@@ -154,9 +154,9 @@ func TestChainOfMemberEventsOutranksPositionsInEndingABan(t *testing.T) {
 	members, ban := memberships("join join BAN leave", true)
 	unban, before := members[0], members[1:]
 	ban.Pos = -1
-	assert.Nil(t, Aftermath{Ban: ban}.FindEnd(before, nil), "what the ban replaced cannot end it")
+	assert.Nil(t, SinceBan{Ban: ban}.FindEnd(before, nil), "what the ban replaced cannot end it")
 	ban.Pos = 99
-	assert.Equal(t, &unban, Aftermath{Ban: ban}.FindEnd(members, nil), "what replaced the ban ends it")
+	assert.Equal(t, &unban, SinceBan{Ban: ban}.FindEnd(members, nil), "what replaced the ban ends it")
 }
 
 func TestLateEventsAreTakenOnlyWhileTheBanStands(t *testing.T) {
@@ -187,16 +187,16 @@ func TestLateEventsAreTakenOnlyWhileTheBanStands(t *testing.T) {
 		{"walked after the ban has ended", false, pushed(20, false), walked(11, 1001), false},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			after := Aftermath{Ban: Row{Pos: 10, At: 1000, Pushed: true}, AskedPos: 30, Current: tc.current, End: tc.end}
+			after := SinceBan{Ban: Row{Pos: 10, At: 1000, Pushed: true}, HeadAtCheck: 30, Current: tc.current, End: tc.end}
 			assert.Equal(t, tc.want, after.Takes(*tc.event))
 		})
 	}
 }
 
 func TestBansWatchLastsUntilItsEndHasBeenPushed(t *testing.T) {
-	assert.False(t, Aftermath{Current: true}.Over(), "the ban stands")
-	assert.False(t, Aftermath{End: &Row{}}.Over(), "late events may still be pushed ahead of the end")
-	assert.True(t, Aftermath{End: &Row{Pushed: true}}.Over())
+	assert.False(t, SinceBan{Current: true}.Over(), "the ban stands")
+	assert.False(t, SinceBan{End: &Row{}}.Over(), "late events may still be pushed ahead of the end")
+	assert.True(t, SinceBan{End: &Row{Pushed: true}}.Over())
 }
 
 func TestNothingIsOlderThanAFirstJoinWhateverItsDate(t *testing.T) {

@@ -3,177 +3,123 @@ package sweep
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"math"
+	"crypto/rand"
 	"slices"
-	"time"
 
-	"github.com/rs/zerolog"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/authority"
+	"redactd/redact/internal/plan"
 	"redactd/redact/internal/refusal"
-	"redactd/redact/internal/rules"
-	"redactd/redact/internal/timeline"
+	"redactd/redact/internal/report"
+	"redactd/redact/internal/source"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
 
-// acceptBudget bounds the look at a room that comes before a sweep's end is fixed.
-const acceptBudget = 2 * time.Second
-
-// Authorise checks that a sweep's requester may run it in a room now. Caller is nil in the background.
-func (r *Runner) Authorise(ctx context.Context, sweep *store.Sweep, room id.RoomID, caller *homeserver.Session) (*authority.Grant, error) {
-	return r.Authority.Check(ctx, authority.Request{
-		Entry: entryOf(sweep), Room: room, Requester: sweep.Requester, Caller: caller,
-		Target: sweep.UserID, OwnOnly: sweep.OwnOnly, NeedsOthers: NeedsOthers(sweep), AsRequester: sweep.Terms.AsRequester,
-	})
+// Authorise checks that a plan's requester may run it in a room now. Caller is nil in the background.
+func (r *Runner) Authorise(ctx context.Context, p *plan.Plan, room id.RoomID, caller *homeserver.Session) (*authority.Grant, error) {
+	return r.Source.Authority.Check(ctx, authority.Request{Rights: p.Rights, Room: room, Requester: p.Requester, Caller: caller})
 }
 
-// NeedsOthers reports whether a sweep is pointless without the right to redact other people's events.
-func NeedsOthers(sweep *store.Sweep) bool {
-	by := selectorOf(sweep)
-	if by == rules.ByEvent || by == rules.BySender {
-		return len(sweep.Terms.Globs) > 0 || slices.ContainsFunc(namedUsers(sweep), func(user id.UserID) bool { return user != sweep.Requester })
-	}
-	return by != rules.ByRelation
-}
-
-// LookUp finds the event that a sweep names. Only someone who may redact others gets the admin API's sight.
-func (r *Runner) LookUp(ctx context.Context, grant *authority.Grant, sweep *store.Sweep) (*store.Event, error) {
-	var finders []timeline.Finder
-	if grant.Reader != nil {
-		finders = append(finders, grant.Reader)
-	}
-	if admin := r.Authority.Admin(); admin != nil && grant.NotOthers == nil {
-		finders = append(finders, admin)
-	}
-	return r.Timeline.LookUp(ctx, sweep.RoomID, sweep.EventID, finders)
-}
-
-// End returns the Until of a sweep that is being accepted. One that picks people ends now, however late it runs.
-// A catch-up comes first, as the proof of which remote events were already there. Grant is nil if no room was named.
-func (r *Runner) End(ctx context.Context, grant *authority.Grant, sweep *store.Sweep) int64 {
-	by := selectorOf(sweep)
-	if !picksPeople(sweep) {
-		return sweep.Until
-	}
-	if grant != nil && by != rules.ByAddress {
-		ctx, cancel := context.WithTimeout(ctx, acceptBudget)
-		defer cancel()
-		v := r.newView(sweep.RoomID)
-		defer v.close()
-		for err := v.open(ctx, grant); err != nil && homeserver.Refusal(err) == nil; err = v.open(ctx, grant) {
-			if wait.Sleep(ctx, max(homeserver.RetryAfter(err), acceptBudget/10)) != nil {
-				zerolog.Ctx(ctx).Debug().Err(err).Msg("A sweep is accepted without a catch-up")
-				break
-			}
-		}
-	}
-	return min(cmp.Or(sweep.Until, math.MaxInt64), time.Now().UnixMilli())
-}
-
-// Preview is what a dry run found.
+// Preview is what a dry run found, besides its sweep's reports and notes.
 type Preview struct {
-	Rooms   []store.Report
-	Senders map[id.UserID]Sender
-	Unseen  []string
+	Senders map[id.UserID]source.Sender
 	// Unsearched counts the rooms for which there was no time.
 	Unsearched int
-	// At is a time by which the index held nothing of the selection that is not counted. It is 0 for a sweep of all rooms.
-	At int64
+	// Confirm is nil if a note says why there is none.
+	Confirm *plan.Request
 }
 
-// Preview counts what a sweep that is not stored would redact, by room and by sender.
-func (r *Runner) Preview(ctx context.Context, sweep *store.Sweep, caller *homeserver.Session) (Preview, error) {
+// Preview fills in what a request's sweep, which is not stored, would report.
+func (r *Runner) Preview(ctx context.Context, request plan.Request, sweep *store.Sweep, caller *homeserver.Session) (Preview, error) {
 	defer r.Gate.Person()()
-	endings, unsearched, err := r.allRooms(ctx, run{sweep: sweep, caller: caller, dry: true})
-	if err != nil {
-		return Preview{}, err
+	this := newRun(plan.Of(sweep), nil, store.Lease{}, caller)
+	this.do = (*roomRun).preview
+	endings, late, all, err := r.allRooms(ctx, this)
+	if err != nil || late > 0 && late == all {
+		return Preview{}, cmp.Or(err, context.DeadlineExceeded)
 	}
-	found := Preview{Senders: map[id.UserID]Sender{}, Unsearched: unsearched}
-	for i := range endings {
-		if found.Rooms = append(found.Rooms, endings[i].report); !isGlobal(sweep) {
-			found.At = endings[i].surveyedAt
+	found, worthIt := Preview{Senders: map[id.UserID]source.Sender{}, Unsearched: late}, false
+	shown := plan.Shown{Until: sweep.Until}
+	for _, ended := range endings {
+		if sweep.Rooms = append(sweep.Rooms, ended.report); ended.passedOver {
+			continue
 		}
-		for user, sender := range endings[i].senders {
+		if shown.Rooms = append(shown.Rooms, ended.report.RoomID); !this.plan.Rooms.Many {
+			sweep.CreatedAt = max(sweep.CreatedAt, ended.lookedAt)
+		}
+		// Where the senders are named, a sweep may find what the preview could not see.
+		named := this.plan.Senders.ByName && len(this.plan.Senders.Patterns) == 0 && (!this.plan.Senders.Many || len(ended.senders) > 0)
+		worthIt = worthIt || ended.hasWork || named && report.MayFindMore(&ended.report)
+		for user, sender := range ended.senders {
 			if before, seen := found.Senders[user]; seen {
-				sender = Sender{Matched: before.Matched + sender.Matched}
+				sender = &source.Sender{Matched: before.Matched + sender.Matched}
+			} else {
+				shown.Senders = append(shown.Senders, user)
 			}
-			found.Senders[user] = sender
+			found.Senders[user] = *sender
 		}
 	}
-	slices.SortFunc(found.Rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
+	slices.SortFunc(sweep.Rooms, func(a, b store.Report) int { return cmp.Or(b.Matched-a.Matched, cmp.Compare(a.RoomID, b.RoomID)) })
+
+	var notes []store.Note
+	if late > 0 {
+		notes = append(notes, store.Note{Code: string(report.RoomsUnsearched), Count: late})
+	}
+	shown.At = sweep.CreatedAt
+	switch confirm, fits := plan.Confirm(request, this.plan, shown, rand.Text()); {
+	case !worthIt || confirm.Terms.OnlyUsers != nil && len(confirm.Terms.OnlyUsers) == 0:
+		notes = append(notes, store.Note{Code: string(report.NothingToTake)})
+	case !fits:
+		notes = append(notes, store.Note{Code: string(report.TooManyToConfirm)})
+	default:
+		found.Confirm = &confirm
+	}
 	ctx, cancel := wait.Detach(ctx)
 	defer cancel()
-	if found.Unseen, err = r.unseenAnywhere(ctx, sweep); unsearched > 0 {
-		found.Unseen = append(found.Unseen, fmt.Sprintf("There was no time to search %d more rooms. The sweep itself searches them.", unsearched))
-	}
-	return found, err
+	return found, r.noteWhole(ctx, this, sweep, notes...)
 }
 
-// Answer is the result of a sweep that lasts only as long as its request. More is never true with nothing redacted.
-type Answer struct {
-	Counts store.Counts
-	More   bool
-	// Unseen says which history could not be read.
-	Unseen []string
-}
-
-// Answer stores and runs such a sweep, for up to limit events.
-func (r *Runner) Answer(ctx context.Context, grant *authority.Grant, sweep *store.Sweep, caller *homeserver.Session, limit int) (Answer, error) {
+// Answer stores and runs a sweep that lasts only as long as its request, for up to limit events. More is never true with nothing redacted.
+func (r *Runner) Answer(ctx context.Context, grant *authority.Grant, sweep *store.Sweep, caller *homeserver.Session, limit int) (_ store.Report, more bool, _ error) {
 	lease, err := r.Create(ctx, sweep, 0)
 	if err != nil {
-		return Answer{}, err
+		return store.Report{}, false, err
 	}
 	ctx, release := r.Hold(ctx, lease)
 	defer release()
 	defer r.Gate.Person()()
 
-	work := r.newRoomWork(run{sweep: sweep, lease: lease, caller: caller, limit: limit}, sweep.RoomID)
-	defer work.view.close()
-	work.grant = grant
-	stopped := work.sweep(ctx)
+	p := plan.Of(sweep)
+	p.Limit = limit
+	w := r.in(sweep.RoomID, newRun(p, nil, lease, caller))
+	defer w.events.Close()
+	w.acts.Grant = grant
+	stopped := w.apply(ctx)
 	if leaseLost(ctx, stopped) {
 		stopped = errCancelled
 	}
-	report, err := r.finishRequest(ctx, work, stopped)
-	switch {
-	case err != nil:
-		return Answer{}, err
-	case stopped != nil && report.Redacted == 0:
-		return Answer{}, stopped
-	}
-	unseen := slices.DeleteFunc(report.Unseen, func(what string) bool { return what == unseenSoftFailed })
-	return Answer{Counts: report.Counts, More: work.more || stopped != nil, Unseen: unseen}, nil
-}
 
-// finishRequest ends a request's sweep however it stopped, and returns its report as stored.
-func (r *Runner) finishRequest(ctx context.Context, work *roomWork, stopped error) (store.Report, error) {
 	ctx, cancel := wait.Detach(ctx)
 	defer cancel()
-	work.ledger.leaveToNextCall()
+	w.ledger.LeaveRest()
 	refused := refusal.In(stopped)
-	ended, _, err := work.end(ctx, refused)
-	if err != nil {
-		return store.Report{}, err
+	if err := w.end(ctx, refused); err != nil {
+		return store.Report{}, false, err
 	}
-	final := *work.this.sweep
-	switch {
-	case refused != nil:
-		final.State, final.Error = conclude(&final, []ending{ended})
-	case stopped != nil && ended.report.Redacted == 0:
-		final.State, final.Error = store.Failed, refusal.Describe(stopped)
-	default:
-		final.State = store.Done
+	if sweep.State = store.Done; refused != nil {
+		sweep.State, sweep.Error = conclude(nil, []ending{w.ended})
+	} else if stopped != nil && w.ended.report.Redacted == 0 {
+		sweep.State, sweep.Error = store.Failed, refusal.Describe(stopped)
 	}
-	if _, err := r.Sweeps.Finish(ctx, work.this.lease, &final); err != nil {
-		return store.Report{}, err
+	if _, err := r.Sweeps.Finish(ctx, lease, sweep); err != nil {
+		return store.Report{}, false, err
 	}
-	stored, err := r.Sweeps.Sweep(ctx, final.ID)
-	if stored == nil || len(stored.Rooms) == 0 {
-		return store.Report{}, err
+	stored, err := r.Sweeps.Sweep(ctx, sweep.ID)
+	if stored == nil || len(stored.Rooms) == 0 || stopped != nil && stored.Rooms[0].Redacted == 0 {
+		return store.Report{}, false, cmp.Or(err, stopped)
 	}
-	return stored.Rooms[0], nil
+	return stored.Rooms[0], w.more || stopped != nil, nil
 }

@@ -4,265 +4,280 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"maunium.net/go/mautrix/id"
 
-	"redactd/redact/internal/authority"
-	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/action"
 	"redactd/redact/internal/refusal"
-	"redactd/redact/internal/rules"
+	"redactd/redact/internal/report"
+	"redactd/redact/internal/source"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
 
-const (
-	// busyPoll is how often a run looks again while another has its last events in flight.
-	busyPoll = 40 * time.Millisecond
-	// maxSetbacks is how many passes in a row may fail before the run gives way to a later one.
-	maxSetbacks = 4
-	// longestWait is how long a run waits for the rate limit without a look at the room.
-	longestWait = time.Minute
-)
+// busyPoll is how often a run looks again while another has its last events in flight.
+const busyPoll = 40 * time.Millisecond
 
-var (
-	errInterrupted = refusal.Forbid("redactd stopped before it could answer the request")
-	errCancelled   = refusal.Forbid("The sweep was cancelled")
-)
+// roomRun is one run in one room. It passes values between the parts, which do not know each other.
+type roomRun struct {
+	*run
+	parts *Runner
+	id    id.RoomID
 
-// roomWork is the loop of one run in one room. It passes values between the parts, which do not know each other.
-type roomWork struct {
-	runner *Runner
-	this   run
-	room   id.RoomID
+	events *source.Room
+	acts   *action.Room
+	ledger *report.Ledger
 
-	grant   *authority.Grant
-	view    *view
-	filter  *filter
-	courier *dispatch.Courier
-	ledger  *ledger
-
-	// strangers are to be banned last.
-	strangers []store.Chosen
-	setbacks  int
-	waited    time.Duration
+	outlook  source.Outlook
+	ended    ending
+	setbacks int
+	waited   time.Duration
 	// more says that the run stopped at its limit with events left.
-	more     bool
-	endWatch bool
+	more bool
 }
 
-func (r *Runner) newRoomWork(this run, room id.RoomID) *roomWork {
-	sweep := this.sweep
-	w := &roomWork{runner: r, this: this, room: room, view: r.newView(room), ledger: newLedger(r.Reports, this, room)}
-	w.courier = r.Dispatcher.Courier(dispatch.Job{
-		Lease: this.lease, Entry: entryOf(sweep), Room: room, Requester: sweep.Requester, Reason: sweep.Reason, Quarantine: sweep.Quarantine,
-		Backlog: this.backlog, IsSuspect: func(user id.UserID) bool { return w.filter.selects(user) },
-	})
-	return w
-}
-
-// run sweeps the room and records how that ended. A refusal is an ending; only a failure is an error.
-func (w *roomWork) run(ctx context.Context) (_ ending, listed bool, err error) {
-	sweep := w.this.sweep
-	if entry := entryOf(sweep); entry == rules.EntryBan || entry == rules.EntryRelations {
-		// These answer pushed events, where every round of calls before the first redaction shows.
-		w.view.readAhead(ctx, sweep.Requester)
+func (r *Runner) in(room id.RoomID, this *run) *roomRun {
+	events := r.Source.In(room, this.plan)
+	return &roomRun{
+		run: this, parts: r, id: room, events: events,
+		acts:   r.Actions.In(action.Job{Plan: this.plan, Lease: this.lease, ID: room, Backlog: this.backlog, IsSuspect: events.Selects}, nil),
+		ledger: report.Open(r.Sweeps, this.lease, room, this.earlier, slices.Contains(this.plan.Rooms.Named, room)),
 	}
-	w.grant, err = w.runner.Authorise(ctx, sweep, w.room, w.this.caller)
-	if refused := refusal.In(err); refused != nil && !w.ledger.listed {
+}
+
+// sweep does the room's work and records how that ended. A refusal is an ending; only a failure is an error.
+func (w *roomRun) sweep(ctx context.Context) (_ ending, listed bool, err error) {
+	if w.plan.Reacts {
+		w.events.ReadAhead(ctx)
+	}
+	w.acts.Grant, err = w.parts.Authorise(ctx, w.plan, w.id, w.caller)
+	if refused := refusal.In(err); refused != nil && !w.ledger.IsListed() {
 		return w.passOver(ctx, refused)
 	}
 	if err == nil {
-		err = w.sweep(ctx)
-	}
-	if w.this.dry && errors.Is(err, context.DeadlineExceeded) && w.filter != nil {
-		err = w.surveyIndexAlone(ctx)
+		err = w.do(w, ctx)
 	}
 	switch refused := refusal.In(err); {
 	case err == nil || refused != nil:
-		return w.end(ctx, refused)
+		err = w.end(ctx, refused)
+		return w.ended, w.ledger.IsListed(), err
 	case ctx.Err() == nil && !leaseLost(ctx, err):
-		err = errors.Join(err, w.ledger.noteTrouble(ctx, err))
+		err = errors.Join(err, w.ledger.Explain(ctx, refusal.Describe(err)))
 	}
 	return ending{}, false, err
 }
 
-// passOver deals with a room that a sweep of all rooms has no authority in.
-func (w *roomWork) passOver(ctx context.Context, refused *refusal.Refusal) (_ ending, listed bool, err error) {
-	if selectorOf(w.this.sweep) == rules.BySender {
-		listed, err = w.runner.leavesSomething(ctx, w.this, w.room)
+// apply bans, takes what the index has, and closes the index's gaps, until neither yields anything more.
+func (w *roomRun) apply(ctx context.Context) error {
+	if err := w.resume(ctx); err != nil {
+		return err
 	}
-	if !listed || err != nil {
-		return ending{}, false, err
-	}
-	err = w.ledger.passOver(ctx, refused)
-	return ending{report: w.ledger.report, passedOver: true}, true, err
-}
-
-// sweep takes what the index has, then closes the index's gaps, until neither yields anything more.
-func (w *roomWork) sweep(ctx context.Context) error {
-	err := w.open(ctx)
-	if err == nil && !w.this.dry && choosesSenders(w.this.sweep) {
-		w.strangers, err = w.chooseAndBan(ctx)
-	}
-	for done := false; !done && err == nil; {
-		if done, err = w.turn(ctx); errors.Is(err, errMoved) {
-			err = ctx.Err()
+	strangers, err := w.banFirst(ctx)
+	for err == nil {
+		var batch *action.Batch
+		var found source.Scan
+		switch batch, found, err = w.look(ctx); {
+		case err != nil:
+		case w.plan.Limit > 0 && w.ledger.Redacted() >= w.plan.Limit && batch.Remaining() > 0:
+			w.more = true
+			w.ledger.LeaveRest()
+			return nil
+		case batch.Unsettled > 0:
+			err = w.settle(ctx)
+		case len(batch.Ready) > 0:
+			err = w.send(ctx, action.Redact{}, batch.Ready)
+		case w.outlook.More:
+			err = w.events.Read(ctx, w.acts.Grant)
+		case len(batch.ByAdmin) > 0:
+			err = w.send(ctx, action.RedactByAdmin{}, batch.ByAdmin)
+		case batch.Busy > 0:
+			err = wait.Sleep(ctx, busyPoll)
+		case len(strangers) > 0:
+			strangers, err = nil, w.ban(ctx, strangers)
+		default:
+			return w.finish(ctx, batch, found, action.Action.Apply)
 		}
 	}
 	return err
 }
 
-func (w *roomWork) open(ctx context.Context) error {
-	if err := w.view.open(ctx, w.grant); err != nil {
-		return err
-	}
-	if !w.this.dry {
-		if err := w.courier.Settle(ctx, time.Time{}); err != nil {
-			return err
-		}
-	}
-	if entryOf(w.this.sweep) == rules.EntrySender && w.this.caller == nil {
-		// Its caller got no reply and will ask again. What was in flight has now been accounted for.
-		return errInterrupted
-	}
-	w.ledger.begin()
-	sweep, index, report := w.this.sweep, w.runner.Index, w.ledger.report
-	of := subject{sweep: sweep, report: report, index: index, view: w.view, people: &people{
-		sweep: sweep, room: w.room, index: index, view: w.view, server: w.runner.Authority.Server, period: periodOf(sweep, report.CeilingAt, w.this.dry),
-	}}
-	base, err := w.runner.newSelector(ctx, w.grant, of)
+// preview reads all that apply would, and has each action count what it would do. Out of time, it goes by the index alone.
+func (w *roomRun) preview(ctx context.Context) error {
+	err := w.events.Reach(ctx, w.acts.Grant)
 	if err == nil {
-		w.filter, err = newFilter(base, of, w.grant, w.runner.Settings)
+		err = w.begin(ctx)
+	}
+	if err == nil {
+		err = w.read(ctx, func() bool { return w.outlook.More })
+	}
+	if err == nil {
+		err = w.count(ctx)
+	}
+	if errors.Is(err, context.DeadlineExceeded) && w.events.StopReading() {
+		ctx, cancel := wait.Detach(ctx)
+		defer cancel()
+		return w.count(ctx)
 	}
 	return err
 }
 
-// turn looks at the index once, and does the most useful thing next.
-func (w *roomWork) turn(ctx context.Context) (done bool, err error) {
-	p, err := w.plan(ctx)
+func (w *roomRun) count(ctx context.Context) error {
+	batch, found, err := w.look(ctx)
 	if err != nil {
-		return false, err
+		return err
 	}
-	need, walk := w.view.next(p.needs)
-	var found survey
-	if !w.this.dry || !walk {
-		if found, err = w.survey(ctx, p.selection); err != nil {
-			return false, err
+	chosen, err := w.events.Choose(ctx, w.acts.Grant, found)
+	w.ended.senders, w.ended.lookedAt = map[id.UserID]*source.Sender{}, found.At
+	for i, c := range chosen {
+		if w.ended.senders[c.User] = found.Senders[c.User]; c.Ban == store.BanDue && found.Senders[c.User].Banned {
+			chosen[i].Ban = store.BanStanding
 		}
 	}
-	switch limit := w.this.limit; {
-	case w.this.dry && !walk:
-		return true, w.describe(ctx, found)
-	case limit > 0 && w.ledger.report.Redacted >= limit && w.ledger.remaining > 0:
-		w.more = true
-		w.ledger.leaveToNextCall()
-		return true, nil
-	case found.unsettled > 0:
-		return false, w.settle(ctx)
-	case len(found.targets) > 0:
-		return false, w.pass(ctx, found.targets, w.courier.Send)
-	case walk:
-		return false, w.view.step(ctx, w.grant, need, p.afterInstall)
-	case len(found.byAdmin) > 0:
-		return false, w.pass(ctx, found.byAdmin, w.courier.SendByAdmin)
-	case found.busy > 0:
-		return false, wait.Sleep(ctx, busyPoll)
-	case len(w.strangers) > 0:
-		err, w.strangers = w.evict(ctx, w.strangers), nil
-		return false, err
+	var counts store.Counts
+	work := action.Work{Senders: chosen, Events: slices.Concat(batch.Ready, batch.ByAdmin, batch.Stranded)}
+	for _, act := range []action.Action{action.Ban{}, action.Withdraw{}, action.Redact{}} {
+		if err == nil {
+			var result action.Result
+			result, err = act.Preview(ctx, w.acts, work)
+			counts.Add(result.Counts)
+		}
 	}
-	return true, w.finish(ctx, p.selection, found)
+	if err == nil {
+		err = w.finish(ctx, batch, found, action.Action.Preview)
+	}
+	if err == nil {
+		w.ledger.Add(counts)
+		w.ended.hasWork = w.ended.hasWork || len(work.Events)+counts.Banned+counts.InvitesWithdrawn > 0
+	}
+	return err
 }
 
-func (w *roomWork) finish(ctx context.Context, selection store.Selection, found survey) (err error) {
-	sweep := w.this.sweep
-	if sweep.Quarantine {
-		err = w.quarantineRest(ctx, selection, found.stranded)
+// resume catches up with the room, and accounts for what an earlier run had in flight.
+func (w *roomRun) resume(ctx context.Context) error {
+	err := w.events.Reach(ctx, w.acts.Grant)
+	if err == nil {
+		err = w.acts.Settle(ctx, time.Time{})
 	}
-	if entryOf(sweep) == rules.EntryAdmin {
-		// Its callers are told of each event.
-		err = w.courier.RecordStranded(ctx, found.stranded[:min(len(found.stranded), w.this.limit)], leftNoActor, authority.ErrNoActor.Message)
+	switch {
+	case err != nil:
+	case w.plan.EndsWithCaller && w.caller == nil:
+		// Its caller got no reply, and will ask again.
+		err = errInterrupted
+	case w.plan.AwaitsParent:
+		err = w.awaitParent(ctx)
 	}
 	if err != nil {
 		return err
 	}
-	return w.ledger.finish(ctx)
+	return w.begin(ctx)
 }
 
-func (w *roomWork) plan(ctx context.Context) (plan, error) {
-	p, err := w.filter.plan(ctx)
+func (w *roomRun) begin(ctx context.Context) error {
+	w.ledger.Begin()
+	return w.events.Select(ctx, w.acts.Grant, w.ledger.Report())
+}
+
+// next asks the source how the reading stands.
+func (w *roomRun) next(ctx context.Context) error {
+	outlook, err := w.events.Next(ctx)
 	if err != nil {
-		return p, fmt.Errorf("work out what to select: %w", err)
+		return fmt.Errorf("work out what to select: %w", err)
 	}
-	w.endWatch = p.endWatch
-	w.ledger.notePlan(p)
-	w.ledger.noteUnseen(w.view.unseen(w.this.sweep)...)
-	return p, nil
+	w.outlook = outlook
+	w.ledger.Note(outlook.Unseen...)
+	w.ledger.KeepFloor(outlook.StayFrom)
+	return nil
 }
 
-func (w *roomWork) survey(ctx context.Context, selection store.Selection) (survey, error) {
-	s := surveyor{
-		this: w.this, index: w.runner.Index, selector: w.filter, grant: w.grant, claims: w.courier,
-		server: w.runner.Authority.Server, stateTypes: w.runner.Settings.StateTypes,
-	}
-	found, err := s.survey(ctx, selection)
-	if err != nil {
-		return found, fmt.Errorf("select events: %w", err)
-	}
-	return found, w.ledger.tally(ctx, found)
-}
-
-// surveyIndexAlone gives a dry run that has run out of time the counts that are known so far.
-func (w *roomWork) surveyIndexAlone(ctx context.Context) error {
-	ctx, cancel := wait.Detach(ctx)
-	defer cancel()
-	if w.view.history != nil {
-		w.view.history.Abandon()
-	}
-	w.filter.hurry()
-	p, err := w.plan(ctx)
-	if err != nil {
-		return err
-	}
-	found, err := w.survey(ctx, p.selection)
-	if err != nil {
-		return err
-	}
-	return w.describe(ctx, found)
-}
-
-// settle catches up, and then confirms the redactions that were made although no reply said so.
-func (w *roomWork) settle(ctx context.Context) error {
-	began := time.Now()
-	if err := w.view.catchUp(ctx); err != nil {
-		return err
-	}
-	return w.courier.Settle(ctx, began)
-}
-
-// end records that the work is over, by a refusal or else because there is no more.
-func (w *roomWork) end(ctx context.Context, refused *refusal.Refusal) (_ ending, listed bool, err error) {
-	ctx, cancel := wait.Detach(ctx)
-	defer cancel()
-	refused = w.ledger.noteRefusal(refused)
-	if w.ledger.listed && !w.this.dry {
-		err = w.store(ctx, refused)
-	}
-	return ending{report: w.ledger.report, senders: w.ledger.senders, surveyedAt: w.ledger.surveyedAt, refused: refused}, w.ledger.listed, err
-}
-
-func (w *roomWork) store(ctx context.Context, refused *refusal.Refusal) error {
-	// Redactions may have landed since the last catch-up, and the report has to be whole when the sweep ends.
-	if w.ledger.remaining > 0 || w.courier.HasAbandoned() {
-		if err := errors.Join(w.courier.Settle(ctx, time.Time{}), w.ledger.recount(ctx)); err != nil {
+// read adds history to the index for as long as more says.
+func (w *roomRun) read(ctx context.Context, more func() bool) error {
+	for {
+		if err := w.next(ctx); err != nil || !more() {
+			return err
+		}
+		if err := w.events.Read(ctx, w.acts.Grant); err != nil {
 			return err
 		}
 	}
-	if w.endWatch || refused != nil && !errors.Is(refused, errParentNotRedacted) {
-		if err := w.runner.Watches.EndWatch(ctx, w.this.sweep.ID, 0); err != nil {
-			return fmt.Errorf("end the watch: %w", err)
+}
+
+// look goes through the index once, and brings the report up to date.
+func (w *roomRun) look(ctx context.Context) (*action.Batch, source.Scan, error) {
+	for {
+		if err := w.next(ctx); err != nil {
+			return nil, source.Scan{}, err
+		}
+		batch := w.acts.NewBatch()
+		found, err := w.events.Scan(ctx, w.acts.Grant, batch)
+		if errors.Is(err, source.ErrMoved) {
+			continue
+		}
+		if err != nil {
+			return nil, found, fmt.Errorf("select events: %w", err)
+		}
+		return batch, found, w.ledger.Count(ctx, report.Tally{
+			Remaining: batch.Remaining(), Stranded: len(batch.Stranded), Failed: batch.Failed,
+			Skipped: found.Skipped, Uncertain: found.Uncertain, Notes: found.Notes,
+		})
+	}
+}
+
+// mode is Preview or Apply.
+type mode func(action.Action, context.Context, *action.Room, action.Work) (action.Result, error)
+
+// act keeps an action's notes, whether or not it fails.
+func (w *roomRun) act(ctx context.Context, do mode, act action.Action, work action.Work) (action.Result, error) {
+	result, err := do(act, ctx, w.acts, work)
+	w.ledger.Note(result.Notes...)
+	return result, err
+}
+
+// finish does what is left when no event is: the files of those that were not redacted here, and the names that fit no one.
+func (w *roomRun) finish(ctx context.Context, batch *action.Batch, found source.Scan, do mode) (err error) {
+	if w.plan.Quarantine {
+		err = w.quarantine(ctx, batch.Stranded, do)
+	} else if w.plan.AuditsEachEvent {
+		err = w.acts.RecordStranded(ctx, batch.Stranded[:min(len(batch.Stranded), w.plan.Limit)])
+	}
+	if err != nil {
+		return err
+	}
+	w.checkNames(ctx, found)
+	return w.ledger.Finish(ctx)
+}
+
+func (w *roomRun) quarantine(ctx context.Context, events []action.Target, do mode) error {
+	unsearchable, err := w.events.ScanRedacted(ctx, w.acts.Grant, func(c *store.Candidate) { events = append(events, action.TargetOf(c)) })
+	// Those that this sweep has redacted are among them, and have been dealt with.
+	if unsearchable > w.ledger.Redacted() {
+		w.ledger.Note(report.RedactedText)
+	}
+	if err != nil || len(events) == 0 {
+		return err
+	}
+	// The count of quarantined files needs the room's report to be there.
+	if w.ended.hasWork, err = true, w.ledger.List(ctx); err == nil {
+		_, err = w.act(ctx, do, action.Quarantine{}, action.Work{Events: events})
+	}
+	return err
+}
+
+func (w *roomRun) checkNames(ctx context.Context, found source.Scan) {
+	senders := &w.plan.Senders
+	for _, user := range senders.Named {
+		switch sender := found.Senders[user]; {
+		case senders.Many && !w.plan.Rooms.Many && w.acts.Grant.IsModerator(user) && !senders.Except.Match(user):
+			w.names.Spared(user)
+		case sender != nil && sender.Matched > 0:
+			w.names.Found([]id.UserID{user})
 		}
 	}
-	return w.ledger.close(ctx, refused)
+	if open := w.names.Open(); len(open) > 0 {
+		users, sure := w.events.WhoWasHere(ctx, open)
+		if w.names.Found(users); !sure {
+			w.names.GiveUp()
+		}
+	}
 }

@@ -1,4 +1,4 @@
-// Package sweep runs sweeps: it selects each room's events, has them redacted, and reports what is left.
+// Package sweep takes a plan through its rooms: it has each one's events selected, acted on and reported. Begin with room.go.
 package sweep
 
 import (
@@ -13,12 +13,14 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/homeserver"
-	"redactd/redact/internal/authority"
-	"redactd/redact/internal/dispatch"
+	"redactd/redact/internal/action"
+	"redactd/redact/internal/plan"
 	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/report"
+	"redactd/redact/internal/rooms"
 	"redactd/redact/internal/rules"
+	"redactd/redact/internal/source"
 	"redactd/redact/internal/throttle"
-	"redactd/redact/internal/timeline"
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
@@ -34,31 +36,16 @@ var ErrInProgress = errors.New("a redaction of that user's events is in progress
 
 // Sweeps is where sweeps are kept, and leased to one run at a time.
 type Sweeps interface {
+	report.Reports
+	Record(ctx context.Context, entry store.AuditEntry) error
+	Chosen(ctx context.Context, sweep int64, room id.RoomID) ([]store.Chosen, error)
+	Choose(ctx context.Context, lease store.Lease, room id.RoomID, chosen []store.Chosen) error
 	Write(ctx context.Context, change func(*store.Writer) error) error
 	Sweep(ctx context.Context, sweep int64) (*store.Sweep, error)
 	Acquire(ctx context.Context, lease store.Lease) (bool, error)
 	Renew(ctx context.Context, leases []store.Lease) ([]int64, error)
 	Yield(ctx context.Context, lease store.Lease, requeue bool) error
 	Finish(ctx context.Context, lease store.Lease, sweep *store.Sweep) (bool, error)
-}
-
-// Index is what selectors read.
-type Index interface {
-	Candidates(ctx context.Context, selection store.Selection, after *store.Event, limit int) ([]store.Candidate, error)
-	MarkRedacted(ctx context.Context, room id.RoomID, events []id.EventID) error
-	Event(ctx context.Context, room id.RoomID, event id.EventID) (*store.Event, error)
-	Members(ctx context.Context, room id.RoomID, user id.UserID) ([]store.Event, error)
-	Redactions(ctx context.Context, room id.RoomID, target id.EventID) ([]store.Event, error)
-	MembersOf(ctx context.Context, room id.RoomID, users []id.UserID) (map[id.UserID][]store.Event, error)
-	RoomSenders(ctx context.Context, room id.RoomID) ([]id.UserID, error)
-	Senders(ctx context.Context, after id.UserID, limit int) ([]id.UserID, error)
-	SentOutside(ctx context.Context, room id.RoomID, senders []id.UserID, since, until int64) ([]id.UserID, error)
-	Unindexed(ctx context.Context, room id.RoomID, address store.Address) ([]id.EventID, error)
-	SweptBy(ctx context.Context, room id.RoomID, event id.EventID) (id.EventID, error)
-	PushedFromStart(ctx context.Context, room id.RoomID) (bool, error)
-	AuditedRooms(ctx context.Context, senders []id.UserID) ([]id.RoomID, error)
-	RoomsOf(ctx context.Context, senders []id.UserID) ([]id.RoomID, error)
-	AddressRooms(ctx context.Context, address store.Address) ([]id.RoomID, error)
 }
 
 // Watches changes what a stored sweep will still do for late events.
@@ -69,50 +56,37 @@ type Watches interface {
 	KeepWatch(ctx context.Context, sweep, until int64) error
 }
 
-// Settings are those that bear on sweeps.
-type Settings struct {
-	StateTypes []string
-	BanReasons rules.BanReasons
-	// AllStays has a ban take earlier stays too.
-	AllStays     bool
-	WatchFor     time.Duration
-	PerRequester int
-	// Secret keys the text that sweeps search for.
-	Secret string
-}
-
 // Runner runs a process's sweeps.
 type Runner struct {
-	Sweeps     Sweeps
-	Index      Index
-	Reports    Reports
-	Watches    Watches
-	Choices    Choices
-	Timeline   *timeline.Timeline
-	Authority  *authority.Checker
-	Dispatcher *dispatch.Dispatcher
-	Gate       *throttle.Gate
-	Settings   Settings
+	Sweeps  Sweeps
+	Watches Watches
+	Rooms   *rooms.Finder
+	Source  *source.Source
+	Actions *action.Sender
+	Gate    *throttle.Gate
+	// WatchFor is how long late relations are taken, and PerRequester how many sweeps one may have running.
+	WatchFor     time.Duration
+	PerRequester int
 
 	leases leases
 }
 
-func newRun() int64 { return rand.Int64() | 1 } //nolint:gosec // Runs must differ, and need not be secret.
+func newRunID() int64 { return rand.Int64() | 1 } //nolint:gosec // Runs must differ, and need not be secret.
 
 // Create stores a sweep, leased to the request that asks for it. The lease is zero if the sweep's cause is already known.
 func (r *Runner) Create(ctx context.Context, sweep *store.Sweep, watchUntil int64) (store.Lease, error) {
-	run := newRun()
+	run := newRunID()
 	err := r.Sweeps.Write(ctx, func(w *store.Writer) error {
 		running, err := w.RunningFor(ctx, sweep.Requester, string(rules.EntryAPI), string(rules.EntrySender), string(rules.EntryRelations))
 		if err != nil {
 			return err
 		}
-		if entryOf(sweep) == rules.EntryAdmin {
+		if rules.Entry(sweep.Entry) == rules.EntryAdmin {
 			// Synapse has no limit but this one.
 			if running, err := w.IsSweeping(ctx, sweep.Entry, sweep.UserID); running || err != nil {
 				return cmp.Or(err, ErrInProgress)
 			}
-		} else if running >= r.Settings.PerRequester {
+		} else if running >= r.PerRequester {
 			return ErrTooMany
 		}
 		if err := w.Create(ctx, sweep, run); err != nil || sweep.ID == 0 || watchUntil == 0 {
@@ -128,7 +102,7 @@ func (r *Runner) Create(ctx context.Context, sweep *store.Sweep, watchUntil int6
 
 // Work is the job that runs a sweep in the background.
 func (r *Runner) Work(ctx context.Context, sweepID int64, lastAttempt bool) error {
-	lease := store.Lease{Sweep: sweepID, Run: newRun()}
+	lease := store.Lease{Sweep: sweepID, Run: newRunID()}
 	if acquired, err := r.Sweeps.Acquire(ctx, lease); !acquired {
 		return err
 	}
@@ -149,7 +123,7 @@ func (r *Runner) Work(ctx context.Context, sweepID int64, lastAttempt bool) erro
 	case lastAttempt:
 		return errors.Join(err, r.giveUp(ctx, lease, err))
 	case !shutDown:
-		err = errors.Join(err, r.Reports.Explain(ctx, lease, refusal.Describe(err)))
+		err = errors.Join(err, r.Sweeps.Explain(ctx, lease, refusal.Describe(err)))
 	}
 	err = errors.Join(err, r.Sweeps.Yield(ctx, lease, false))
 	if after := homeserver.RetryAfter(err); after > 0 {
@@ -175,16 +149,15 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 		if sweep == nil {
 			return err
 		}
-		this := run{sweep: sweep, lease: lease, caller: caller, limit: sweep.Terms.Limit}
+		this := newRun(plan.Of(sweep), sweep.Rooms, lease, caller)
 		endings, err := r.runOnce(ctx, this)
+		if err == nil {
+			err = r.noteWhole(ctx, this, sweep)
+		}
 		if err != nil {
 			return err
 		}
-		sweep.State, sweep.Error = conclude(sweep, endings)
-		if sweep.Unseen, err = r.unseenAnywhere(ctx, sweep); err != nil {
-			return err
-		}
-		if !r.canListRooms(this) {
+		if sweep.State, sweep.Error = conclude(sweep.Rooms, endings); !r.Rooms.CanList(this.plan, caller) {
 			sweep.State, sweep.Error = store.Failed, "Not every room was searched: redactd can use your token only while your request lasts. Run the sweep again"
 		}
 		finished, err := r.Sweeps.Finish(ctx, lease, sweep)
@@ -198,24 +171,29 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 	}
 }
 
-func (r *Runner) runOnce(ctx context.Context, this run) ([]ending, error) {
-	if nothing, err := r.wokeForNothing(ctx, this.sweep); nothing || err != nil {
+// runOnce waits for the run's turn, if it is one that no one waits for.
+func (r *Runner) runOnce(ctx context.Context, this *run) ([]ending, error) {
+	if quiet, err := r.Source.IsQuiet(ctx, this.plan, this.earlier); quiet || err != nil {
 		return nil, err
 	}
-	backlog, done, err := r.takeTurn(ctx, this.sweep)
-	if err != nil {
-		return nil, err
+	if this.plan.Automatic {
+		place, err := r.Gate.Ban(ctx, this.plan.Rooms.Named[0], this.plan.Prompt)
+		if err != nil {
+			return nil, err
+		}
+		defer place.Leave()
+		this.backlog = place.Waited
+	} else {
+		defer r.Gate.Person()()
 	}
-	defer done()
-	this.backlog = backlog
-	endings, _, err := r.allRooms(ctx, this)
+	endings, _, _, err := r.allRooms(ctx, this)
 	return endings, err
 }
 
 // HandOver moves a sweep that a request has leased to the background. If the appservice cannot act for the
 // caller, it first runs it with the caller's own token for as long as the request may last.
 func (r *Runner) HandOver(ctx context.Context, lease store.Lease, caller *homeserver.Session) error {
-	if r.Authority.As(caller.User) == nil {
+	if r.Source.Authority.As(caller.User) == nil {
 		runCtx, cancel := context.WithTimeout(ctx, RequestBudget)
 		defer cancel()
 		if r.runUntilQuiet(runCtx, lease, caller) == nil {

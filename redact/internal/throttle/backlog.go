@@ -14,6 +14,9 @@ const (
 	quiet = time.Second
 	// longestCost keeps one slow answer from putting the next burst off for long.
 	longestCost = time.Second
+	// After an event that went alone, the next waits for one part in slack of its time. A Synapse takes a little longer
+	// over another's event than over its own, which in a long sweep would add up.
+	slack = 16
 	// maxOwed bounds the turns in a row that events which never wait can take, so that they cannot starve a sweep.
 	maxOwed = 8
 	// A replica that is next in line loses its place if it has not come within keptFor.
@@ -75,7 +78,7 @@ func (p pace) count(b *backlog, now time.Time) {
 
 // takeTurn lets a replica send one event alone, or says how long it has to wait at most.
 func (p pace) takeTurn(b *backlog, now time.Time, replica int64) (wait time.Duration) {
-	due := b.Turn.Add(p.cost(b) * time.Duration(1+b.Owed))
+	due := b.Turn.Add(max(b.Cost+b.Cost/slack, time.Duration(p)) + p.cost(b)*time.Duration(b.Owed))
 	if b.Sending != 0 && due.Before(b.Turn.Add(longestTurn)) {
 		due = b.Turn.Add(longestTurn)
 	}

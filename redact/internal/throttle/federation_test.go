@@ -147,7 +147,7 @@ func TestServerAsQuickAsOursNeverFallsFarBehind(t *testing.T) {
 }
 
 func TestBurstOverlapsAndThenEventsGoOneAtATimeAsFastAsAllowed(t *testing.T) {
-	for _, tc := range []struct{ here, gap time.Duration }{{time.Millisecond, time.Second / usualPace}, {alone, alone}} {
+	for _, tc := range []struct{ here, gap time.Duration }{{time.Millisecond, time.Second / usualPace}, {alone, alone + alone/slack}} {
 		synctest.Test(t, func(t *testing.T) {
 			f := federate(t, tc.here, alone)
 			f.sweep(NewFederation(f, usualPace), f.sender("!a"), 0, 500)
@@ -156,6 +156,14 @@ func TestBurstOverlapsAndThenEventsGoOneAtATimeAsFastAsAllowed(t *testing.T) {
 			assert.Equal(t, 400*tc.gap, f.sent[499].at.Sub(f.sent[99].at))
 		})
 	}
+}
+
+func TestLongSweepDoesNotOutrunAServerThatIsALittleSlower(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := federate(t, alone, alone*105/100)
+		f.sweep(NewFederation(f, usualPace), f.sender("!a"), 0, 5000)
+		assert.Less(t, f.longest, 75)
+	})
 }
 
 func TestLowerPaceServesASlowerServerAndZeroLiftsBothLimits(t *testing.T) {
@@ -208,7 +216,7 @@ func TestSingleRedactionsCannotStarveASweep(t *testing.T) {
 		}()
 		t.Cleanup(func() { time.Sleep(time.Second) })
 		time.Sleep(5 * time.Second)
-		assert.LessOrEqual(t, f.sweep(via, f.sender("!a"), 0, 20), 20*(maxOwed+1)*alone)
+		assert.LessOrEqual(t, f.sweep(via, f.sender("!a"), 0, 20), 20*(maxOwed+2)*alone)
 	})
 }
 

@@ -1,0 +1,93 @@
+package sweep
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"redactd/redact/internal/action"
+	"redactd/redact/internal/refusal"
+	"redactd/redact/internal/wait"
+)
+
+const (
+	// maxSetbacks is how many passes in a row may fail before the run gives way to a later one.
+	maxSetbacks = 4
+	// longestWait is how long a run waits for the rate limit without a look at the room.
+	longestWait = time.Minute
+)
+
+// send has one scan's events redacted, and waits as the homeserver's answers require.
+func (w *roomRun) send(ctx context.Context, how action.Action, events []action.Target) error {
+	if w.plan.Limit > 0 {
+		events = events[:min(len(events), w.plan.Limit-w.ledger.Redacted())]
+	}
+	result, err := w.act(ctx, action.Action.Apply, how, action.Work{Events: events})
+	if result.Redacted > 0 {
+		w.setbacks = 0
+	}
+	limited, isLimited := errors.AsType[*refusal.RateLimited](err)
+	switch {
+	case isLimited && w.caller == nil && limited.After <= longestWait:
+		// To give way to a later run would have all its rooms read again.
+		return w.awaitAllowance(ctx, limited)
+	case err != nil:
+		return err
+	case result.RetryAfter > 0 && wait.EndsWithin(ctx, result.RetryAfter):
+		return &refusal.RateLimited{After: result.RetryAfter, Message: "The homeserver is limiting redactions"}
+	case result.Failure() != nil:
+		return w.setBack(ctx, result)
+	case result.Sent == 0:
+		return wait.Sleep(ctx, busyPoll)
+	case result.Redacted > 0:
+		if err := w.ledger.Explain(ctx, ""); err != nil {
+			return err
+		}
+	}
+	return wait.Sleep(ctx, result.RetryAfter)
+}
+
+func (w *roomRun) awaitAllowance(ctx context.Context, limited *refusal.RateLimited) error {
+	if err := w.ledger.Explain(ctx, limited.Message); err != nil {
+		return err
+	}
+	if err := wait.Sleep(ctx, limited.After); err != nil {
+		return err
+	}
+	if w.waited += limited.After; w.waited < longestWait {
+		return nil
+	}
+	// Others may have redacted meanwhile, and the pushes may not have said so.
+	w.waited = 0
+	return w.events.CatchUp(ctx)
+}
+
+// setBack follows a pass in which redactions went unanswered: it pauses, looks whether they were made, and gives up on hopeless events.
+func (w *roomRun) setBack(ctx context.Context, result action.Result) error {
+	if w.setbacks++; w.setbacks > maxSetbacks || ctx.Err() != nil {
+		return result.Failure()
+	}
+	if err := w.ledger.Explain(ctx, refusal.Describe(result.Failure())); err != nil {
+		return err
+	}
+	if err := wait.Sleep(ctx, max(result.RetryAfter, 100*time.Millisecond<<w.setbacks)); err != nil {
+		return err
+	}
+	if err := w.settle(ctx); err != nil {
+		return err
+	}
+	given, err := w.acts.GiveUp(ctx, result, w.ledger.Remaining()-result.Redacted, w.ledger.Redacted())
+	if given > 0 {
+		w.setbacks = 0
+	}
+	return err
+}
+
+// settle catches up, and then confirms the redactions that were made although no reply said so.
+func (w *roomRun) settle(ctx context.Context) error {
+	began := time.Now()
+	if err := w.events.CatchUp(ctx); err != nil {
+		return err
+	}
+	return w.acts.Settle(ctx, began)
+}
