@@ -778,7 +778,7 @@ components:
       additionalProperties: false
       required:
         [state, entry, by, scope, requester, watching, created_at, matched, redacted, soft_failed, skipped, failed,
-         quarantined, rooms, notes, complete]
+         quarantined, rooms]
       properties:
         id: {type: string, minLength: 1}
         state: {$ref: "#/components/schemas/State"}

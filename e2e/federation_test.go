@@ -15,14 +15,14 @@ import (
 	"redactd/internal/testing/testserver"
 )
 
-// pretendFlood pushes events that the homeserver lacks, oldest first. A real flood of this size would take it many seconds.
-func (s *scene) pretendFlood(sender id.UserID, n int) []id.EventID {
+// pushFlood pushes events that the homeserver lacks, oldest first. A real flood of this size would take it many seconds.
+func (s *scene) pushFlood(n int) []id.EventID {
 	s.t.Helper()
 	ids, events := make([]id.EventID, n), make([]any, n)
 	for i := range events {
-		ids[i] = id.EventID(fmt.Sprintf("$%s-%d", sender.Localpart(), i))
+		ids[i] = id.EventID(fmt.Sprintf("$%s-%d", s.spammer.ID.Localpart(), i))
 		events[i] = object{
-			"type": "m.room.message", "event_id": ids[i], "room_id": s.room, "sender": sender, "content": object{},
+			"type": "m.room.message", "event_id": ids[i], "room_id": s.room, "sender": s.spammer.ID, "content": object{},
 			"origin_server_ts": time.Now().Add(-10 * time.Second).UnixMilli(),
 		}
 	}
@@ -83,7 +83,7 @@ func TestBotsLoopOverTwoReplicasGetsOneBurstAndThenGoesOneAtATime(t *testing.T) 
 	const pace, events = 10, 130
 	s := newScene(t, settings{"redaction.federated_pace": fmt.Sprint(pace)}).withReader()
 	replicas := []*scene{s, s.replica(settings{"redaction.federated_pace": fmt.Sprint(pace)})}
-	s.pretendFlood(s.spammer.ID, events)
+	s.pushFlood(events)
 	inFlight := s.answerRedactions(testserver.Anything)
 
 	for call, more := 0, true; more; call++ {
@@ -109,9 +109,9 @@ func TestSpentBurstHoldsUpNeitherSingleRedactionsNorOtherRooms(t *testing.T) {
 	}
 	s.Settle()
 	for _, room := range rooms {
-		room.pretendFlood(s.spammer.ID, 70)
+		room.pushFlood(70)
 	}
-	local.pretendFlood(s.spammer.ID, 200)
+	local.pushFlood(200)
 	s.answerRedactions(testserver.PathHas(s.spammer.ID.Localpart()))
 
 	sweep := s.beginSweep(s.moderator, s.spammerEverywhere()).ID
@@ -130,7 +130,7 @@ func TestSingleRedactionsBansAndWithdrawalsDrawOnTheRoomsAllowance(t *testing.T)
 	}
 	s.spammer.Invite(s.room, s.User("guest").ID)
 	s.Settle()
-	s.pretendFlood(s.spammer.ID, 70)
+	s.pushFlood(70)
 	inFlight := s.answerRedactions(testserver.Anything)
 
 	sweep := s.beginSweep(s.moderator, plus(s.spammerHere(), object{"ban": true})).ID
@@ -147,7 +147,7 @@ func TestLongListBansThoseWhoAreSendingThenClearsScreensAndBansStrangersLast(t *
 		users = append(users, s.absentee(i))
 	}
 	s.Settle()
-	spam := s.pretendFlood(s.spammer.ID, 70)
+	spam := s.pushFlood(70)
 	s.answerRedactions(testserver.Anything)
 
 	report := s.runSweep(s.moderator, object{"by": "sender", "room_id": s.room, "user_ids": users, "ban": true})
