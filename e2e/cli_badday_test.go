@@ -2,12 +2,17 @@ package e2e
 
 import (
 	"bufio"
+	"errors"
 	"io"
 	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"os/exec"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -52,6 +57,33 @@ func TestRedactCommandTakesNothingSentWhileItsQuestionIsOpen(t *testing.T) {
 	require.Contains(t, result.out, "Redacted 2 of 2 events.")
 	s.requireRedactedOnce(raid...)
 	s.requireUntouched(later...)
+}
+
+func TestRedactCommandMakesOneSweepWhenTheReplyToItsStartIsLost(t *testing.T) {
+	s := newScene(t)
+	redactd, err := url.Parse(s.redactd.URL)
+	require.NoError(t, err)
+	var starts atomic.Int32
+	proxy := httputil.NewSingleHostReverseProxy(redactd)
+	proxy.ModifyResponse = func(reply *http.Response) error {
+		if reply.StatusCode == http.StatusAccepted && starts.Add(1)%2 == 1 {
+			return errors.New("the reply is lost")
+		}
+		return nil
+	}
+	proxy.ErrorHandler = func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) }
+	lossy := httptest.NewServer(proxy)
+	defer lossy.Close()
+
+	for i, flags := range [][]string{nil, {"--yes"}} {
+		spam := s.flood(2)
+		args := append([]string{"redact", s.spammer.ID.String(), s.room.String(), "--url", lossy.URL}, flags...)
+		result := s.typed(s.moderator, 0, "y\n", args...)
+		require.Contains(t, result.err, "Asking again: ")
+		require.Contains(t, result.out, "Redacted 2 of 2 events.")
+		require.Len(t, s.listedSweeps(s.moderator, ""), i+1)
+		s.requireRedactedOnce(spam...)
+	}
 }
 
 func TestRedactCommandPrintsACommandThatTakesUncertainEvents(t *testing.T) {

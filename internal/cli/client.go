@@ -24,7 +24,7 @@ type Client struct {
 	matrix *mautrix.Client
 	// poll is the pause between two looks at something that is being followed.
 	poll time.Duration
-	// patience is how long a follower waits for a redactd that is restarting.
+	// patience is how long to wait for a redactd that is restarting, or for it to accept a sweep.
 	patience time.Duration
 	// invocation goes into the commands that a report suggests.
 	invocation invocation
@@ -101,7 +101,7 @@ func (c *Client) getPatiently(ctx context.Context, path []any, query url.Values,
 	for {
 		err := c.get(ctx, path, query, reply)
 		var failure *requestError
-		if !errors.As(err, &failure) || !failure.temporary || time.Now().After(deadline) {
+		if !errors.As(err, &failure) || !failure.temporary() || time.Now().After(deadline) {
 			return err
 		}
 		if err := pause(ctx, 4*c.poll); err != nil {
@@ -127,9 +127,13 @@ func (c *Client) roomID(ctx context.Context, room string) (string, error) {
 
 // requestError is a failed request, in words that are safe to print.
 type requestError struct {
-	message   string
-	temporary bool
+	message string
+	// lost means that the request may have been carried out all the same.
+	lost    bool
+	limited bool
 }
+
+func (e *requestError) temporary() bool { return e.lost || e.limited }
 
 func (e *requestError) Error() string { return printable(e.message) }
 
@@ -142,12 +146,13 @@ func (c *Client) explain(err error) error {
 		return &requestError{message: err.Error()}
 	}
 	base := c.matrix.HomeserverURL.Redacted()
-	if failure.Response == nil {
+	// With a status of success, it is the body that broke off.
+	if failure.Response == nil || failure.Response.StatusCode < http.StatusMultipleChoices {
 		var transport *url.Error
 		if errors.As(err, &transport) {
 			err = transport.Err
 		}
-		return &requestError{fmt.Sprintf("no answer from redactd at %s (set --url or REDACTD_URL): %v", base, err), true}
+		return &requestError{message: fmt.Sprintf("no answer from redactd at %s (set --url or REDACTD_URL): %v", base, err), lost: true}
 	}
 	status, refusal := failure.Response.StatusCode, failure.RespError
 	var message string
@@ -167,7 +172,7 @@ func (c *Client) explain(err error) error {
 		}
 		message = fmt.Sprintf("%s (%s)", refusal.Err, code)
 	}
-	return &requestError{message, status >= http.StatusInternalServerError || status == http.StatusTooManyRequests}
+	return &requestError{message: message, lost: status >= http.StatusInternalServerError, limited: status == http.StatusTooManyRequests}
 }
 
 var errInterrupted = errors.New("interrupted")

@@ -29,6 +29,8 @@ func answer(status int, body string) step {
 	}
 }
 
+func hangUp(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
+
 // scripted returns a client whose server answers with each step in turn, and with the last from then on.
 func scripted(t *testing.T, steps ...step) *Client {
 	t.Helper()
@@ -60,7 +62,7 @@ func screen(input string) (Terminal, *strings.Builder) {
 }
 
 func sweepJSON(state string, redacted int) string {
-	return fmt.Sprintf(`{"id":"7","state":%q,"by":"event","matched":4,"redacted":%d}`, state, redacted)
+	return fmt.Sprintf(`{"id":"7","state":%q,"by":"event","matched":4,"redacted":%d,"notes":[]}`, state, redacted)
 }
 
 func TestTheTokenFileWinsAndIsTrimmed(t *testing.T) {
@@ -95,7 +97,6 @@ func TestAWrongAddressIsExplained(t *testing.T) {
 }
 
 func TestFollowingOutlastsARestartAndDrawsABar(t *testing.T) {
-	hangUp := func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
 	client := scripted(t, answer(200, sweepJSON("running", 1)), hangUp, hangUp, answer(502, ""), answer(200, sweepJSON("done", 4)))
 	terminal, out := screen("")
 	terminal.Width = 40
@@ -128,7 +129,7 @@ func TestAnInterruptWhileTheSweepStartsStillCancelsIt(t *testing.T) {
 }
 
 func TestAnEmptyPreviewThatDidNotSeeEverythingStillAsks(t *testing.T) {
-	preview := `{"state":"done","rooms":[{"unseen":["Older history was not read to its end."]}]}`
+	preview := `{"state":"done","confirm":{"by":"sender"},"notes":[` + unreadHistory + `]}`
 	client := scripted(t, answer(200, preview), answer(202, sweepJSON("done", 4)))
 	terminal, out := screen("y\n")
 	require.NoError(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{message}}))
@@ -141,8 +142,10 @@ func TestNoTextFromTheServerControlsTheTerminal(t *testing.T) {
 	require.NoError(t, err)
 	fill := strings.NewReplacer("X", string(text)).Replace
 	one := fill(`{"id":X,"state":"failed","by":X,"requester":X,"room_id":X,"reason":X,"error":X,"matched":1,
-		"skipped":1,"rooms":[{"room_id":X,"reason":X,"unseen":[X],"skipped_because":{X:1},"uncertain":1,"uncertain_senders":[{"user_id":X}]},
-		{"room_id":X}],"senders":[{"user_id":X}]}`)
+		"skipped":1,"rooms":[{"room_id":X,"skipped_because":{X:1},"uncertain":1},{"room_id":X}],"senders":[{"user_id":X}],
+		"confirm":{"by":X},"notes":[{"kind":X,"code":X,"text":X,"room_id":X,"user_id":X},{"kind":"unmatched","text":X},
+		{"kind":"left","code":"uncertain","text":X,"room_id":X,"user_id":X,"count":1},{"kind":"left","text":X},
+		{"kind":"left","code":"spared_everywhere","text":X,"room_id":X},{"kind":"waiting","text":X}]}`)
 	entry := fill(`{"id":X,"requester":"@a:b","actor":X,"room_id":X,"event_id":X,"sender":X,"reason":X,"outcome":X,"code":X,"detail":X}`)
 	ctx, targets := t.Context(), []string{message}
 	for _, asJSON := range []bool{false, true} {
@@ -150,7 +153,7 @@ func TestNoTextFromTheServerControlsTheTerminal(t *testing.T) {
 		terminal.JSON = asJSON
 		require.NoError(t, scripted(t, answer(200, `{"sweeps":[`+one+`]}`)).ListSweeps(ctx, terminal, SweepsOptions{}))
 		require.NoError(t, scripted(t, answer(200, `{"entries":[`+entry+`]}`)).Audit(ctx, terminal, AuditOptions{}))
-		for _, reply := range []step{answer(200, one), answer(403, fill(`{"errcode":X,"error":X}`))} {
+		for _, reply := range []step{answer(200, one), answer(500, fill(`{"errcode":X,"error":X}`)), answer(403, fill(`{"errcode":X,"error":X}`))} {
 			err := scripted(t, reply).Redact(ctx, terminal, RedactOptions{Targets: targets})
 			require.Error(t, err)
 			requireHarmless(t, err.Error())

@@ -1,8 +1,8 @@
 package cli
 
 import (
-	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -11,114 +11,73 @@ import (
 	"strings"
 )
 
-func (c *Client) dryRun(ctx context.Context, request sweepRequest) (s sweep, err error) {
+// confirmation is the request, written by redactd, that takes what a dry run showed.
+// Its fields are read only to describe it: it is sent back as it came.
+type confirmation struct {
+	Until       int64    `json:"until"`
+	OnlyUserIDs []string `json:"only_user_ids"`
+
+	raw json.RawMessage
+}
+
+func (c *confirmation) UnmarshalJSON(data []byte) error {
+	type fields confirmation
+	c.raw = slices.Clone(data)
+	return json.Unmarshal(data, (*fields)(c))
+}
+
+// previewThenRun shows a dry run, asks, and runs the sweep that confirms it.
+func (r redaction) previewThenRun(ctx context.Context) error {
+	request, t := r.asked, r.terminal
 	request.DryRun = true
-	err = c.call(ctx, http.MethodPost, []any{"sweeps"}, nil, request, &s)
-	return s, err
+	var shown sweep
+	if err := r.client.call(ctx, http.MethodPost, []any{"sweeps"}, nil, request, &shown); err != nil {
+		return err
+	}
+	if r.options.DryRun || shown.Confirm == nil {
+		return r.endAtPreview(ctx, shown)
+	}
+	// A dry run always ends now, but the sweep that is being agreed to may not.
+	shown.Until = shown.Confirm.Until
+	r.printPreview(ctx, t.Err, shown)
+	if err := confirm(ctx, t, r.question(shown)); err != nil {
+		return err
+	}
+	return r.run(ctx, shown.Confirm.raw)
 }
 
-// preview shows a dry run and asks. If the answer is yes, it returns the request that takes what was shown.
-func (r redaction) preview(ctx context.Context) (confirmed sweepRequest, proceed bool, err error) {
-	shown, err := r.client.dryRun(ctx, r.asked)
-	if err != nil {
-		return confirmed, false, err
+// endAtPreview prints a dry run as the command's result.
+func (r redaction) endAtPreview(ctx context.Context, shown sweep) error {
+	t, err := r.terminal, r.verdict(shown)
+	if err == nil && !r.options.DryRun && len(shown.Notes.withCode(codeNothingToTake)) == 0 {
+		err = errors.New("nothing was redacted: this preview cannot be confirmed")
 	}
-	confirmed, t := r.asked.heldTo(shown), r.terminal
-	// A dry run can run out of time in a long history, where the real sweep would not. But no one is banned unseen.
-	bansUnseen := confirmed.Ban && confirmed.picksSenders()
-	if r.options.DryRun || !shown.hasWork() && (shown.sawEverything() || bansUnseen) {
-		if t.JSON {
-			r.noteUnmatched(ctx, t.Err, shown)
-			r.noteIdleExceptions(ctx, t.Err)
-			return confirmed, false, errors.Join(sayJSON(t.Out, shown.raw), r.verdict(shown))
-		}
-		r.printPreview(ctx, t.Out, shown, confirmed)
-		say(t.Out, "%s to redact. Nothing was changed.", count(shown.Matched, "event"))
-		return confirmed, false, r.verdict(shown)
+	if t.JSON {
+		return errors.Join(shown.print(t, r.hints()), err)
 	}
-	if bansUnseen {
-		return confirmed, false, errors.New("nothing was changed: the preview did not say whom it would ban; try again")
-	}
-	if len(confirmed.UserIDs) > maxUsers {
-		return confirmed, false, fmt.Errorf("the preview has %d senders, and one sweep can be held to at most %d: narrow it, or check it with --dry-run and pass --yes",
-			len(confirmed.UserIDs), maxUsers)
-	}
-	if confirmed.Ban && confirmed.Scope == scopeGlobal && r.asked.picksSenders() {
-		// A name is banned in more rooms than a pattern is, so it is the names that have to be previewed.
-		if shown, err = r.client.dryRun(ctx, confirmed); err != nil {
-			return confirmed, false, err
-		}
-	}
-	r.printPreview(ctx, t.Err, shown, confirmed)
-	err = confirm(ctx, t, question(shown, confirmed))
-	return confirmed, err == nil, err
+	r.printPreview(ctx, t.Out, shown)
+	say(t.Out, "%s to redact. Nothing was changed.", count(shown.Matched, "event"))
+	return err
 }
 
-// picksSenders reports whether the senders are only known once a sweep has looked.
-func (s selector) picksSenders() bool {
-	return len(s.UserGlobs) > 0 || s.By == byTime
-}
-
-// heldTo returns the request that takes no one by surprise after this preview of it: whoever turns up while
-// the question is open was not shown.
-func (r sweepRequest) heldTo(shown sweep) sweepRequest {
-	// redactd also gives an end to a pattern that matches everyone.
-	ends := r.endsWhenAccepted() || len(r.UserGlobs) > 0 && shown.Until != r.Until
-	switch {
-	case len(shown.Senders) > 0 && r.picksSenders() && (r.Ban || !ends):
-		users := slices.Clone(r.UserIDs)
-		for _, sender := range shown.Senders {
-			users = append(users, sender.UserID)
-		}
-		// Until stays as it was asked for, so that the bans also take what these senders go on to write.
-		r.By, r.UserIDs, r.UserGlobs, r.Newcomers = bySender, distinct(users), nil, false
-	case ends:
-		r.Until, r.PreviewedAt = cmp.Or(shown.Until, r.Until), shown.CreatedAt
-	}
-	return r
-}
-
-// uncertainOnceNamed counts the uncertain events of a sweep by time whose senders the confirmed request names.
-// A name also takes what is dated before the range but provably arrived within it.
-func (s sweep) uncertainOnceNamed(confirmed sweepRequest) (events int) {
-	if s.By != byTime {
-		return 0
-	}
-	for _, room := range s.Rooms {
-		for _, sender := range room.UncertainSenders {
-			if slices.Contains(confirmed.UserIDs, sender.UserID) {
-				events += sender.Uncertain
-			}
-		}
-	}
-	return events
-}
-
-func question(shown sweep, request sweepRequest) string {
+func (r redaction) question(shown sweep) string {
 	words := "Redact " + count(shown.Matched, "event")
-	switch {
+	switch unseen := !shown.hasWork() && len(shown.Notes.ofKind(kindUnseen)) > 0; {
 	case shown.Banned > 0:
 		words = fmt.Sprintf("Make %s and redact %s", count(shown.Banned, "ban"), count(shown.Matched, "event"))
-	case !shown.hasWork() && request.Ban:
+	case unseen && r.asked.Ban:
 		words = "Nothing was found, but not everything was seen. Ban them, and redact whatever turns up"
-	case !shown.hasWork():
+	case unseen:
 		words = "Nothing was found, but not everything was seen. Redact whatever turns up"
 	}
-	if n := shown.uncertainOnceNamed(request); n > 0 {
-		words += fmt.Sprintf(", and up to %d of the uncertain", n)
-	}
-	if request.QuarantineMedia {
+	if r.asked.QuarantineMedia {
 		words += " and quarantine the media"
 	}
 	return words + "? This cannot be undone."
 }
 
-func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep, confirmed sweepRequest) {
+func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep) {
 	s.Contains = r.asked.Contains
-	held := r.asked.picksSenders() && !confirmed.picksSenders() && !r.options.DryRun
-	if held {
-		s.Until = confirmed.Until
-	}
 	say(w, "Preview: %s", s.selector)
 	if len(s.Rooms) > 0 {
 		s.printRooms(w, []any{"ROOM", "TO REDACT", "SOFT-FAILED", "SKIPPED"}, func(room sweepRoom) []any {
@@ -130,19 +89,22 @@ func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep, confi
 		printSenders(w, s.Senders, r.client.samples(ctx, r.asked.RoomID, s.Senders))
 	}
 	say(w, "")
-	r.noteUnmatched(ctx, w, s)
-	r.noteIdleExceptions(ctx, w)
+	s.Notes.printRemarks(w)
 	s.printLeftovers(w, r.hints())
 	if s.Ban {
 		say(w, "%s.", s.describeBans("to make", "to withdraw", "that would be refused"))
 	}
-	switch {
-	case held && confirmed.Until == 0:
+	if s.Confirm == nil {
+		return
+	}
+	switch held := len(s.Confirm.OnlyUserIDs) > 0 && !r.options.DryRun; {
+	case held && s.Confirm.Until == 0:
 		say(w, "Only the senders above are taken, with what they send meanwhile. Anyone who turns up after this preview stays.")
 	case held:
 		say(w, "Only the senders above are taken. Anyone who turns up after this preview stays.")
-	case (confirmed.endsWhenAccepted() || confirmed.PreviewedAt != 0) && s.Until != 0:
-		say(w, "Anything sent after %s stays.", formatTime(s.Until))
+	}
+	if s.Confirm.Until != 0 {
+		say(w, "Anything sent after %s stays.", formatTime(s.Confirm.Until))
 	}
 }
 

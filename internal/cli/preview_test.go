@@ -3,7 +3,6 @@ package cli
 import (
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"path"
 	"strings"
@@ -15,67 +14,63 @@ import (
 	"github.com/tidwall/gjson"
 )
 
+// raidConfirm has a key and a number that would not survive being decoded and written again.
+const raidConfirm = `{"by":"time","idempotency_key":"k","only_user_ids":["` + ann + `","` + bob + `"],"newer":9007199254740993}`
+
+const (
+	unreadHistory = `{"kind":"unseen","code":"unread_history","room_id":"!a","text":"Older history was not read."}`
+	nothingToTake = `{"kind":"preview","code":"nothing_to_take","text":"There is nothing to take."}`
+)
+
 const raidPreview = `{"state":"done","by":"time","room_id":"` + lobby + `","created_at":1800000000456,"until":1800000000123,"matched":3,
 	"senders":[{"user_id":"` + ann + `","matched":3,"joined_at":1800000000000,"newcomer":true,"sample_event_ids":["$1","$2","$gone"]},
-	{"user_id":"` + bob + `","matched":0}]}`
-
-// confirmed answers yes to a preview, and returns the request that follows.
-func confirmed(t *testing.T, options RedactOptions, preview string) gjson.Result {
-	t.Helper()
-	requests := make(chan []byte, 1)
-	client := scripted(t, answer(200, preview), func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		requests <- body
-		answer(202, sweepJSON("done", 4))(w, r)
-	})
-	terminal, _ := screen("y\n")
-	require.NoError(t, client.Redact(t.Context(), terminal, options))
-	return gjson.ParseBytes(<-requests)
-}
+	{"user_id":"` + bob + `","matched":0}],"notes":[],"confirm":` + raidConfirm + `}`
 
 func TestWhatIsConfirmedIsWhatIsSent(t *testing.T) {
-	const since, until = "2020-01-01T00:00:00Z", "2020-01-02T00:00:00Z"
-	const common = `"room_id":"` + lobby + `","since":1577836800000`
-	const named = `"by":"sender","user_ids":["` + ann + `","` + bob + `"],` + common
-	room, pattern := []string{lobby}, []string{lobby, "@*:spam.example*"}
-	for want, options := range map[string]RedactOptions{
-		`"by":"time","newcomers":true,"until":1800000000123,"previewed_at":1800000000456,` + common: {Targets: room, Newcomers: true},
-		named + `,"ban":true`:                       {Targets: room, Newcomers: true, Ban: true},
-		named + `,"ban":true,"until":1577923200000`: {Targets: room, Newcomers: true, Ban: true, Until: until},
-		named + `,"ban":true,"contains":"coins"`:    {Targets: room, Contains: "coins", Ban: true},
-		named + `,"ban":true,"types":["m.sticker"]`: {Targets: pattern, Type: []string{"m.sticker"}, Ban: true},
-		named + `,"until":1800000000123`:            {Targets: pattern, Until: when(exactTime(1800000000123))},
-		`"by":"sender","user_globs":["@*"],"until":1800000000123,"previewed_at":1800000000456,` + common: {Targets: []string{lobby, "@*"}},
+	steps, bodies := recorded(answer(200, raidPreview), answer(202, sweepJSON("done", 4)))
+	terminal, _ := screen("y\n")
+	options := RedactOptions{Targets: []string{lobby, "@*:spam.example"}, Ban: true, Reason: "spam", QuarantineMedia: true}
+	require.NoError(t, scripted(t, steps...).Redact(t.Context(), terminal, options))
+	require.Len(t, bodies(), 2)
+	assert.JSONEq(t, `{"by":"sender","room_id":"`+lobby+`","user_globs":["@*:spam.example"],"ban":true,"reason":"spam",
+		"quarantine_media":true,"dry_run":true}`, bodies()[0])
+	assert.Equal(t, raidConfirm, bodies()[1])
+}
+
+func TestAPreviewWithNoConfirmStartsNothingAndSaysWhy(t *testing.T) {
+	const tooMany = `{"kind":"preview","code":"too_many_to_confirm","text":"Narrow it."}`
+	for _, tc := range []struct {
+		keys, why string
+		fails     bool
+	}{
+		{`"notes":[` + unreadHistory + `,` + nothingToTake + `]`, "There is nothing to take.", false},
+		{`"matched":3,"notes":[` + tooMany + `]`, "Narrow it.", true},
+		{`"matched":3,"confirm":null,"notes":[{"kind":"preview","code":"newer","text":"A newer cause."}]`, "A newer cause.", true},
 	} {
-		options.Since = since
-		assert.JSONEq(t, "{"+want+"}", confirmed(t, options, raidPreview).Raw)
+		for _, asJSON := range []bool{false, true} {
+			for _, dryRun := range []bool{false, true} {
+				preview := `{"state":"done",` + tc.keys + `}`
+				steps, bodies := recorded(answer(200, preview))
+				var results, remarks strings.Builder
+				terminal := Terminal{In: strings.NewReader("y\n"), Out: &results, Err: &remarks, JSON: asJSON}
+				options := RedactOptions{Targets: []string{lobby, "@*:spam.example"}, Ban: true, DryRun: dryRun}
+				err := scripted(t, steps...).Redact(t.Context(), terminal, options)
+				assert.Equal(t, tc.fails && !dryRun, err != nil, "%s: %v", preview, err)
+				assert.Len(t, bodies(), 1)
+				if asJSON {
+					assert.JSONEq(t, preview, results.String())
+					assert.Equal(t, tc.why+"\n", remarks.String())
+				} else {
+					assert.Regexp(t, "(?s)"+tc.why+".*Nothing was changed", results.String())
+				}
+			}
+		}
 	}
 }
 
-func TestAPatternThatBansEverywhereIsPreviewedAsTheNamesThatAreSent(t *testing.T) {
-	client := scripted(t, answer(200, raidPreview), func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		assert.JSONEq(t, `{"by":"sender","scope":"global","user_ids":["`+ann+`","`+bob+`"],"ban":true,"dry_run":true}`, string(body))
-		answer(200, `{"state":"done","banned":7,"matched":3}`)(w, r)
-	})
-	terminal, out := screen("n\n")
-	require.Error(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{"@*:spam.example*"}, Ban: true}))
-	assert.Contains(t, out.String(), "Make 7 bans and redact 3 events?")
-}
-
-func TestNoOneIsBannedWhomThePreviewDidNotShow(t *testing.T) {
-	client := scripted(t, answer(200, `{"state":"done","rooms":[{"unseen":["Older history was not read."]}]}`), answer(500, ""))
-	terminal, out := screen("y\n")
-	require.NoError(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{lobby, "@*:spam.example"}, Ban: true}))
-	assert.Contains(t, out.String(), "Nothing was changed")
-
-	client = scripted(t, answer(200, `{"state":"done","matched":3}`), answer(500, ""))
-	options := RedactOptions{Targets: []string{lobby}, Since: "1h", Newcomers: true, Ban: true}
-	require.ErrorContains(t, client.Redact(t.Context(), terminal, options), "did not say whom")
-}
-
 func TestABanWithNothingToRedactStillAsks(t *testing.T) {
-	preview := `{"state":"done","ban":true,"banned":2,"invites_withdrawn":1,"rooms":[{"room_id":"!a","banned":2,"invites_withdrawn":1}]}`
+	preview := `{"state":"done","ban":true,"banned":2,"invites_withdrawn":1,"rooms":[{"room_id":"!a","banned":2,"invites_withdrawn":1}],
+		"notes":[],"confirm":{}}`
 	terminal, out := screen("n\n")
 	require.Error(t, scripted(t, answer(200, preview)).Redact(t.Context(), terminal, RedactOptions{Targets: []string{lobby, ann, bob}, Ban: true}))
 	assert.Regexp(t, `(?s)BANS +INVITES\n.*2 bans to make, 1 invite to withdraw.\nMake 2 bans and redact 0 events\?`, out.String())
@@ -136,56 +131,43 @@ func TestEveryKindOfEventHasASample(t *testing.T) {
 }
 
 func TestANameThatMatchesNoOneSaysSoWithOrWithoutAPreview(t *testing.T) {
-	options := RedactOptions{Targets: []string{lobby, ann, bob, "@typo:spam.example", spammer, "@*:spam.example", "@*:typo.example"}, Except: []string{spammer}}
+	reply := strings.Replace(raidPreview, `"notes":[]`, `"notes":[
+		{"kind":"unmatched","code":"unknown_user","user_id":"@typo:a","text":"@typo:a matches no one."},
+		{"kind":"unmatched","code":"unmatched_pattern","user_id":"@*:b","text":"@*:b matches no one."},
+		{"kind":"unmatched","code":"idle_exception","user_id":"@anne:a","text":"@anne:a matches no one."}]`, 1)
 	for _, asJSON := range []bool{false, true} {
-		for _, options.DryRun = range []bool{false, true} {
-			options.Yes = !options.DryRun
-			var results, notes strings.Builder
-			client := scriptedBeside(t, answer(200, `{"chunk":[{"type":"m.room.member","state_key":"`+ann+`"}]}`), answer(200, raidPreview))
-			require.NoError(t, client.Redact(t.Context(), Terminal{Out: &results, Err: &notes, JSON: asJSON}, options))
-			all := results.String() + notes.String()
-			assert.Contains(t, all, "@typo:spam.example matches no one")
-			assert.Contains(t, all, "@*:typo.example matches no one")
-			assert.Equal(t, 2, strings.Count(all, "matches no one"), all)
+		for _, dryRun := range []bool{false, true} {
+			steps, bodies := recorded(answer(200, reply))
+			var results, remarks strings.Builder
+			options := RedactOptions{Targets: []string{lobby, "@typo:a", "@*:b"}, Except: []string{"@anne:a"}, DryRun: dryRun, Yes: !dryRun}
+			require.NoError(t, scripted(t, steps...).Redact(t.Context(), Terminal{Out: &results, Err: &remarks, JSON: asJSON}, options))
+			said := remarks.String()
+			if dryRun && !asJSON {
+				said += results.String()
+			}
+			assert.Contains(t, said, "@typo:a matches no one.\n@*:b matches no one.\n--except @anne:a matches no one.\n")
+			assert.Equal(t, 3, strings.Count(said, "matches no one"), said)
 			assert.Equal(t, asJSON, json.Valid([]byte(results.String())))
+			require.Len(t, bodies(), 1)
+			assert.Equal(t, `["@anne:a"]`, gjson.Get(bodies()[0], "except_user_ids").Raw)
 		}
 	}
 }
 
-func TestAPreviewThatIsHeldToNamesSaysWhatElseTheNamesTake(t *testing.T) {
-	preview := strings.Replace(raidPreview, `"matched":3,`, `"matched":3,"banned":2,"uncertain":7,"rooms":[{"uncertain":7,
-		"uncertain_senders":[{"user_id":"`+ann+`","uncertain":2},{"user_id":"@unlisted:example.org","uncertain":5}]}],`, 1)
-	shown := func(options RedactOptions) string {
-		options.Targets, options.Since, options.Contains = []string{lobby}, "1h", "coins"
+func TestAPreviewSaysWhereItsConfirmationEnds(t *testing.T) {
+	shown := func(confirm string) string {
 		terminal, out := screen("n\n")
-		require.Error(t, scripted(t, answer(200, preview)).Redact(t.Context(), terminal, options))
+		require.Error(t, scripted(t, answer(200, strings.Replace(raidPreview, raidConfirm, confirm, 1))).Redact(t.Context(), terminal, raid))
 		return out.String()
 	}
-	held := shown(RedactOptions{Ban: true})
-	assert.Contains(t, held, "redact 3 events, and up to 2 of the uncertain?")
-	assert.Contains(t, held, "with what they send meanwhile")
-	assert.NotContains(t, held, " until ", "the request has no end")
-	assert.NotContains(t, shown(RedactOptions{Ban: true, Until: "1m"}), "meanwhile")
-	assert.NotContains(t, shown(RedactOptions{}), "up to")
-}
+	open := shown(raidConfirm)
+	assert.Contains(t, open, "with what they send meanwhile")
+	assert.NotRegexp(t, " until |Anything sent after", open, "the request has no end")
 
-func TestAnExceptionThatMatchesNoOneSaysSo(t *testing.T) {
-	const silent, typo = "@silent:example.org", "@anne:spam.example"
-	members := func(w http.ResponseWriter, _ *http.Request) { answer(200, `{"joined":{"`+silent+`":{}}}`)(w, nil) }
-	sweeps := func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body)
-		if gjson.GetBytes(body, "except_user_ids").Exists() {
-			answer(200, `{"state":"done","matched":1,"senders":[{"user_id":"`+bob+`","matched":1}]}`)(w, r)
-			return
-		}
-		assert.True(t, gjson.GetBytes(body, "dry_run").Bool(), "no sweep runs without its exceptions")
-		answer(200, raidPreview)(w, r)
-	}
-	for _, options := range []RedactOptions{{}, {DryRun: true}, {Yes: true}} {
-		options.Targets, options.Since, options.Newcomers, options.Except = []string{lobby}, "1h", true, []string{ann, silent, typo, "@sil*:*", "@*:SPAM.example"}
-		terminal, out := screen("y\n")
-		require.NoError(t, scriptedBeside(t, members, sweeps).Redact(t.Context(), terminal, options))
-		assert.Contains(t, out.String(), "--except "+typo+" matches no one")
-		assert.Equal(t, 1, strings.Count(out.String(), "matches no one"), out.String())
-	}
+	closed := shown(`{"until":1800000000123,"only_user_ids":["` + ann + `"]}`)
+	assert.Contains(t, closed, "Only the senders above are taken.")
+	assert.Contains(t, closed, "Anything sent after "+formatTime(1800000000123)+" stays.")
+	assert.NotContains(t, closed, "meanwhile")
+
+	assert.NotRegexp(t, "Only the senders|Anything sent after", shown(`{"user_id":"`+ann+`"}`))
 }

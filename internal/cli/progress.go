@@ -20,13 +20,15 @@ func (c *Client) follow(ctx context.Context, t Terminal, s sweep) (sweep, error)
 	}
 	defer draw("")
 	began, before := time.Now(), s.Redacted+s.Failed
-	var told string
+	told := map[string]bool{}
 	for s.State == stateRunning {
-		// Progress clears the error, so one that keeps coming back would otherwise fill the screen.
-		if s.Error != "" && s.Error != told {
-			draw("")
-			say(t.Err, "Still trying: %s", s.Error)
-			told = s.Error
+		// Progress clears a note, so one that keeps coming back would otherwise fill the screen.
+		for _, n := range s.Notes.ofKind(kindWaiting) {
+			if !told[n.Text] {
+				draw("")
+				say(t.Err, "Still trying: %s", n.Text)
+				told[n.Text] = true
+			}
 		}
 		draw(progressLine(s.counts, before, time.Since(began)))
 		if err := pause(ctx, c.poll); err != nil {

@@ -3,6 +3,7 @@ package cli
 import (
 	"bufio"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -11,15 +12,19 @@ import (
 	"time"
 )
 
-// cancelTimeout bounds the wait for redactd after Ctrl-C.
-const cancelTimeout = 10 * time.Second
+const (
+	// cancelTimeout bounds the wait for redactd after Ctrl-C.
+	cancelTimeout = 10 * time.Second
+	// maxResends is how often the request that starts a sweep is repeated when its reply is lost.
+	maxResends = 4
+)
 
 type sweepRequest struct {
 	selector
 	Reason          string `json:"reason,omitempty"`
 	DryRun          bool   `json:"dry_run,omitempty"`
 	QuarantineMedia bool   `json:"quarantine_media,omitempty"`
-	PreviewedAt     int64  `json:"previewed_at,omitempty"`
+	IdempotencyKey  string `json:"idempotency_key,omitempty"`
 }
 
 // Redact previews a sweep, asks, runs it and reports. It returns an error if anything is left.
@@ -38,13 +43,10 @@ func (c *Client) Redact(ctx context.Context, t Terminal, o RedactOptions) error 
 	asked := sweepRequest{selector: chosen, Reason: o.Reason, QuarantineMedia: o.QuarantineMedia}
 	job := redaction{client: c, terminal: t, options: o, asked: asked, inSpace: c.noteSpace(ctx, t.Err, chosen)}
 	if o.Yes && !o.DryRun {
+		asked.IdempotencyKey = rand.Text()
 		return job.run(ctx, asked)
 	}
-	confirmed, proceed, err := job.preview(ctx)
-	if !proceed {
-		return err
-	}
-	return job.run(ctx, confirmed)
+	return job.previewThenRun(ctx)
 }
 
 // redaction is one run of `redactd redact`.
@@ -52,21 +54,19 @@ type redaction struct {
 	client   *Client
 	terminal Terminal
 	options  RedactOptions
-	// asked is what the arguments mean. A confirmed preview can narrow it.
+	// asked is what the arguments mean.
 	asked   sweepRequest
 	inSpace bool
 }
 
 // run starts a sweep, follows it and reports.
-func (r redaction) run(ctx context.Context, request sweepRequest) error {
+func (r redaction) run(ctx context.Context, request any) error {
 	c, t := r.client, r.terminal
 	// Ctrl-C must not cut this request short: the sweep might start with nobody knowing its ID to cancel it.
 	startCtx, release := outlive(ctx, cancelTimeout)
 	defer release()
-	var s sweep
-	if err := c.call(startCtx, http.MethodPost, []any{"sweeps"}, nil, request, &s); errors.Is(err, errInterrupted) {
-		return fmt.Errorf("%w; `redactd sweeps` shows whether the sweep started", err)
-	} else if err != nil {
+	s, err := r.start(ctx, startCtx, request)
+	if err != nil {
 		return err
 	}
 	if r.options.NoWait && s.State == stateRunning && ctx.Err() == nil {
@@ -76,19 +76,37 @@ func (r redaction) run(ctx context.Context, request sweepRequest) error {
 		say(t.Out, "%s", s.ID)
 		return nil
 	}
-	s, err := c.follow(ctx, t, s)
+	s, err = c.follow(ctx, t, s)
 	if errors.Is(err, errInterrupted) {
 		err = c.call(startCtx, http.MethodDelete, []any{"sweeps", s.ID}, nil, nil, &s)
 	}
 	if err != nil {
 		return fmt.Errorf("%w; sweep %s may still be running: see `redactd sweeps`", err, printable(s.ID))
 	}
-	err = s.print(t, r.hints())
-	if r.options.Yes && s.State == stateDone {
-		r.withoutSpentPatterns(ctx, s).noteUnmatchedAfter(ctx, t.Err, s)
-		r.noteIdleExceptions(ctx, t.Err)
+	return errors.Join(s.print(t, r.hints()), r.verdict(s))
+}
+
+// start sends a request under sendCtx until it is answered. Its idempotency key makes every copy the same sweep.
+// No copy is sent once ctx has ended, as that might be the one that starts what the user wants to stop.
+func (r redaction) start(ctx, sendCtx context.Context, request any) (s sweep, err error) {
+	c := r.client
+	for resent := 0; ; resent++ {
+		attempt, cancel := context.WithTimeout(sendCtx, c.patience)
+		err = c.call(attempt, http.MethodPost, []any{"sweeps"}, nil, request, &s)
+		cancel()
+		var failure *requestError
+		lost := errors.As(err, &failure) && failure.lost
+		if err == nil || resent == 0 && !lost && !errors.Is(err, errInterrupted) {
+			return s, err
+		}
+		if failure != nil && failure.temporary() && resent < maxResends {
+			say(r.terminal.Err, "Asking again: %s", err)
+			if err = pause(ctx, 4*c.poll<<resent); err == nil {
+				continue
+			}
+		}
+		return s, fmt.Errorf("%w; `redactd sweeps` shows whether the sweep started", err)
 	}
-	return errors.Join(err, r.verdict(s))
 }
 
 // verdict is the error with which the command ends, given the sweep or its preview.

@@ -1,10 +1,17 @@
 package cli
 
 import (
+	"context"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
 )
 
 const (
@@ -66,13 +73,98 @@ func TestArgumentsThatCouldTakeTooMuchAreRefused(t *testing.T) {
 }
 
 func TestAnythingLeftIsAnError(t *testing.T) {
-	require.NoError(t, sweep{State: "done", counts: counts{Skipped: 3}, Rooms: []sweepRoom{{Unseen: []string{"x"}}}}.leftover())
+	lenient := notes{{Kind: kindUnseen, RoomID: lobby}, {Kind: kindKept, RoomID: lobby}, {Kind: kindUnmatched}, {Kind: "newer"}}
+	require.NoError(t, sweep{State: "done", counts: counts{Skipped: 3}, Notes: lenient}.leftover())
+	done := func(n ...note) sweep { return sweep{State: "done", Notes: append(n, lenient...)} }
 	for want, s := range map[string]sweep{
 		"cancelled":               {State: "cancelled"},
 		"did not finish: no room": {State: "failed", Error: "no room"},
-		"2 events could not":      {State: "done", counts: counts{Failed: 2}},
-		"left in 1 room":          {State: "done", Rooms: []sweepRoom{{}, {Reason: "no one can act"}}},
+		"2 events could not":      done(note{Kind: kindLeft, Code: codeRefused, RoomID: lobby, Count: 2}),
+		"left in 1 room":          done(note{Kind: kindLeft, Code: "no_one_can_act", RoomID: lobby}, note{Kind: kindLeft, RoomID: lobby}),
+		`Newer\u001b`:             done(note{Kind: kindLeft, Code: "newer", Text: "Newer\x1b"}),
+		"not every room":          done(note{Kind: kindUnseen}),
+		"older than this command": {State: "done", counts: counts{Failed: 2}},
 	} {
 		require.ErrorContains(t, s.leftover(), want)
 	}
+}
+
+// recorded keeps the body of each request that the steps answer.
+func recorded(steps ...step) (recording []step, bodies func() []string) {
+	var mu sync.Mutex
+	var seen []string
+	for _, reply := range steps {
+		recording = append(recording, func(w http.ResponseWriter, r *http.Request) {
+			body, _ := io.ReadAll(r.Body)
+			mu.Lock()
+			seen = append(seen, string(body))
+			mu.Unlock()
+			reply(w, r)
+		})
+	}
+	return recording, func() []string {
+		mu.Lock()
+		defer mu.Unlock()
+		return slices.Clone(seen)
+	}
+}
+
+var atOnce = RedactOptions{Targets: []string{message}, Yes: true}
+
+func TestALostReplyToTheStartIsAskedForAgainWithTheSameRequest(t *testing.T) {
+	breakOff := func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Length", "100")
+		answer(202, `{"id":`)(w, r)
+	}
+	keys := map[string]bool{}
+	for _, yes := range []bool{true, true, false} {
+		steps, bodies := recorded(hangUp, answer(504, ""), answer(429, `{"errcode":"M_LIMIT_EXCEEDED"}`), breakOff, answer(202, sweepJSON("done", 4)))
+		if !yes {
+			steps = slices.Insert(steps, 0, answer(200, raidPreview))
+		}
+		terminal, out := screen("y\n")
+		require.NoError(t, scripted(t, steps...).Redact(t.Context(), terminal, RedactOptions{Targets: []string{message}, Yes: yes}))
+		require.Contains(t, out.String(), "Redacted 4 of 4 events.")
+		require.Equal(t, slices.Repeat(bodies()[:1], 5), bodies())
+		key := gjson.Get(bodies()[0], "idempotency_key").Str
+		require.NotEmpty(t, key)
+		keys[key] = true
+	}
+	require.Len(t, keys, 3, "each command has a key of its own")
+}
+
+func TestAStartThatIsNeverAnsweredSaysWhereToLook(t *testing.T) {
+	steps, bodies := recorded(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	client := scripted(t, steps...)
+	client.patience = 20 * time.Millisecond
+	terminal, out := screen("")
+	require.ErrorContains(t, client.Redact(t.Context(), terminal, atOnce), "shows whether the sweep started")
+	require.Equal(t, maxResends, strings.Count(out.String(), "Asking again: no answer"), out)
+	require.LessOrEqual(t, len(bodies()), 1+maxResends)
+}
+
+func TestARefusedStartIsNotSentAgain(t *testing.T) {
+	for _, status := range []int{400, 403, 409, 429} {
+		steps, bodies := recorded(answer(status, `{"errcode":"M_UNKNOWN","error":"No"}`))
+		terminal, _ := screen("")
+		require.EqualError(t, scripted(t, steps...).Redact(t.Context(), terminal, atOnce), "No (M_UNKNOWN)")
+		require.Len(t, bodies(), 1)
+
+		steps, bodies = recorded(hangUp, answer(status, `{"errcode":"M_UNKNOWN","error":"No"}`))
+		require.ErrorContains(t, scripted(t, steps...).Redact(t.Context(), terminal, atOnce), "whether the sweep started", bodies())
+	}
+}
+
+func TestAStartIsNotSentAgainAfterAnInterrupt(t *testing.T) {
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	steps, bodies := recorded(func(w http.ResponseWriter, r *http.Request) {
+		interrupt()
+		answer(502, "")(w, r)
+	})
+	client := scripted(t, steps...)
+	client.poll = time.Minute
+	terminal, _ := screen("")
+	require.ErrorContains(t, client.Redact(ctx, terminal, atOnce), "interrupted; `redactd sweeps` shows whether")
+	require.Len(t, bodies(), 1)
 }

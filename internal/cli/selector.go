@@ -49,11 +49,6 @@ type selector struct {
 	ByText            bool `json:"by_text,omitempty"`
 }
 
-// endsWhenAccepted reports whether the sweep picks people by time or address, and so takes nothing later than its Until.
-func (s selector) endsWhenAccepted() bool {
-	return s.By == byTime || s.By == byAddress || s.By == bySenderOrAddress
-}
-
 // String describes a reply's selector in words, for a person who is about to agree to it.
 func (s selector) String() string {
 	words := s.subject()

@@ -44,32 +44,24 @@ type sender struct {
 
 type sweepRoom struct {
 	counts
-	RoomID           string         `json:"room_id"`
-	Reason           string         `json:"reason"`
-	ReasonCode       string         `json:"reason_code"`
-	Unseen           []string       `json:"unseen"`
-	SkippedBecause   map[string]int `json:"skipped_because"`
-	UncertainSenders []struct {
-		UserID    string `json:"user_id"`
-		Uncertain int    `json:"uncertain"`
-	} `json:"uncertain_senders"`
+	RoomID         string         `json:"room_id"`
+	SkippedBecause map[string]int `json:"skipped_because"`
 }
 
 type sweep struct {
 	selector
 	counts
-	ID        string      `json:"id"`
-	State     string      `json:"state"`
-	Requester string      `json:"requester"`
-	Reason    string      `json:"reason"`
-	Watching  bool        `json:"watching"`
-	CreatedAt int64       `json:"created_at"`
-	Error     string      `json:"error"`
-	Rooms     []sweepRoom `json:"rooms"`
-	Senders   []sender    `json:"senders"`
-	// Unseen is about the sweep as a whole: rooms may be missing from it.
-	Unseen          []string `json:"unseen"`
-	UnsearchedRooms int      `json:"unsearched_rooms"`
+	ID        string        `json:"id"`
+	State     string        `json:"state"`
+	Requester string        `json:"requester"`
+	Reason    string        `json:"reason"`
+	Watching  bool          `json:"watching"`
+	CreatedAt int64         `json:"created_at"`
+	Error     string        `json:"error"`
+	Rooms     []sweepRoom   `json:"rooms"`
+	Senders   []sender      `json:"senders"`
+	Notes     notes         `json:"notes"`
+	Confirm   *confirmation `json:"confirm"`
 
 	// raw is what --json prints, so that keys from a newer redactd are not lost.
 	raw json.RawMessage
@@ -166,6 +158,7 @@ func (s sweep) printRooms(w io.Writer, header []any, cells func(sweepRoom) []any
 }
 
 func (s sweep) print(t Terminal, again hints) error {
+	defer s.Notes.printRemarks(t.Err)
 	if t.JSON {
 		return sayJSON(t.Out, s.raw)
 	}

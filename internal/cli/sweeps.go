@@ -41,19 +41,19 @@ func (c *Client) ListSweeps(ctx context.Context, t Terminal, o SweepsOptions) er
 		return nil
 	}
 	rows := [][]any{{"ID", "STARTED", "STATE", "REDACTED", "REQUESTER", "WHAT"}}
-	if slices.ContainsFunc(sweeps, func(s sweep) bool { return s.problem() != "" }) {
+	if slices.ContainsFunc(sweeps, func(s sweep) bool { return s.Notes.problem() != "" }) {
 		rows[0] = append(rows[0], "PROBLEM")
 	}
 	for _, s := range sweeps {
 		status := s.status()
-		if s.State == stateDone && s.leftover() != nil {
+		if s.State == stateDone && slices.ContainsFunc(s.Notes, note.failsCommand) {
 			status += ", some left"
 		}
 		what := s.String()
 		if s.Ban {
 			what += "; " + s.describeBans("made", "withdrawn", "refused")
 		}
-		rows = append(rows, []any{s.ID, formatTime(s.CreatedAt), status, fmt.Sprintf("%d/%d", s.Redacted, s.Matched), s.Requester, what, s.problem()})
+		rows = append(rows, []any{s.ID, formatTime(s.CreatedAt), status, fmt.Sprintf("%d/%d", s.Redacted, s.Matched), s.Requester, what, s.Notes.problem()})
 	}
 	table(t.Out, rows)
 	if more {

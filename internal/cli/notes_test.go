@@ -2,7 +2,7 @@ package cli
 
 import (
 	"encoding/json"
-	"net/http"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -16,33 +16,14 @@ import (
 func uncertainJSON(user string) string {
 	quoted, _ := json.Marshal(user)
 	return `{"id":"7","state":"done","by":"time","room_id":"` + lobby + `","uncertain":4,"rooms":[{"room_id":"` + lobby + `",
-		"uncertain":4,"reason":"Some events cannot be dated","reason_code":"uncertain",
-		"uncertain_senders":[{"user_id":` + string(quoted) + `,"uncertain":3},{"user_id":"@other:remote","uncertain":1}]}]}`
+		"uncertain":4}],"notes":[` + uncertainNote(string(quoted), 3) + `,` + uncertainNote(`"@other:remote"`, 1) + `]}`
+}
+
+func uncertainNote(user string, events int) string {
+	return fmt.Sprintf(`{"kind":"left","code":"uncertain","text":"Some events cannot be dated","room_id":%q,"user_id":%s,"count":%d}`, lobby, user, events)
 }
 
 var raid = RedactOptions{Targets: []string{lobby}, Since: "10m"}
-
-func TestTheConfirmedSweepEndsWhereItsPreviewDid(t *testing.T) {
-	const until = 1_800_000_000_123
-	for by, want := range map[string]int64{byTime: until, byAddress: until, bySenderOrAddress: until, bySender: 0} {
-		options := RedactOptions{Targets: []string{message}, By: by}
-		if by == byTime {
-			options = raid
-		}
-		preview, err := json.Marshal(map[string]any{"state": "done", "by": by, "matched": 4, "until": want})
-		require.NoError(t, err)
-		client := scripted(t, answer(200, string(preview)), func(w http.ResponseWriter, r *http.Request) {
-			var confirmed sweepRequest
-			assert.NoError(t, json.NewDecoder(r.Body).Decode(&confirmed))
-			assert.Equal(t, want, confirmed.Until, by)
-			assert.False(t, confirmed.DryRun)
-			answer(202, sweepJSON("done", 4))(w, r)
-		})
-		terminal, out := screen("y\n")
-		require.NoError(t, client.Redact(t.Context(), terminal, options))
-		assert.Equal(t, want != 0, strings.Contains(out.String(), "Anything sent after "+formatTime(until)+" stays."), out)
-	}
-}
 
 func TestAPreviewWithOnlyUncertainEventsSaysHowToTakeThem(t *testing.T) {
 	client := scripted(t, answer(200, uncertainJSON("@regular:remote")))
@@ -53,6 +34,7 @@ func TestAPreviewWithOnlyUncertainEventsSaysHowToTakeThem(t *testing.T) {
 	}
 	assert.Contains(t, out.String(), "redactd redact '@regular:remote' '"+lobby+"'")
 	assert.NotContains(t, out.String(), "Nothing was found")
+	assert.Equal(t, 1, strings.Count(out.String(), "cannot be dated"))
 }
 
 // shellWords returns the arguments that a shell makes of the first command in output.
@@ -98,17 +80,27 @@ func TestEveryRoomWhereSomethingStaysIsNamedWithItsCause(t *testing.T) {
 	require.NoError(t, scripted(t, answer(200, `{"id":"7","state":"done","by":"sender","scope":"global","skipped":15,"rooms":[
 		{"room_id":"!a","skipped":3,"skipped_because":{"rule":1,"moderator":2}},
 		{"room_id":"!b","skipped":12,"skipped_because":{"too_old":3,"not_own":4,"newer_cause":5}},
-		{"room_id":"!c","reason_code":"forbidden","reason":"You may not redact here"},
-		{"room_id":"!clean"}]}`)).ShowSweep(t.Context(), terminal, "7"))
+		{"room_id":"!c"},{"room_id":"!clean"}],"notes":[
+		{"kind":"left","code":"forbidden","room_id":"!c","text":"You may not redact here"},
+		{"kind":"kept","code":"unconfirmed","room_id":"!a","user_id":"@late:a","count":2,"text":"They were not shown"},
+		{"kind":"unseen","code":"newer","room_id":"!a","text":"A newer code"},
+		{"kind":"newer","code":"newer","room_id":"!b","user_id":"@who:a","text":"A newer kind"},
+		{"kind":"newer","code":"newer","text":"In no room"}]}`)).ShowSweep(t.Context(), terminal, "7"))
 	assert.Contains(t, out.String(), `Skipped by rule: 15 events (plain joins, other state, redactions, moderators' events, or too old for the policy).
   in !a: 2 from moderators, 1 of a kind that is never swept
   in !b: 5 newer_cause, 4 from others, whose events the requester may not redact, 3 too old for the policy
 Left in !c: You may not redact here
+Kept in !a: They were not shown
+  2 events from @late:a
+Not seen in !a: A newer code
+Note in !b: A newer kind
+  @who:a
+Note: In no room
 `)
 }
 
 const retrying = `{"id":"7","state":"running","by":"event","matched":4,"error":"Redacting: HTTP 500",
-	"rooms":[{"room_id":"!a","reason_code":"error","reason":"Redacting: HTTP 500"}]}`
+	"notes":[{"kind":"waiting","code":"error","room_id":"!a","text":"Redacting: HTTP 500"}]}`
 
 func TestFollowingSaysOnceWhyASweepIsRetrying(t *testing.T) {
 	waiting := strings.ReplaceAll(retrying, "500", "429")
@@ -139,8 +131,11 @@ func TestTheListSaysWhyOnlyWhenASweepHasAProblem(t *testing.T) {
 	}
 	assert.Regexp(t, "WHAT$", listed(sweepJSON("done", 4))[0])
 
-	lines := listed(retrying, uncertainJSON(spammer), `{"state":"done","rooms":[{"reason":"No power"},{},{"reason":"No one can act"}]}`)
-	require.Len(t, lines, 4)
+	lines := listed(retrying, uncertainJSON(spammer), `{"state":"done","notes":[{"kind":"kept","room_id":"!c"},
+		{"kind":"left","room_id":"!a","text":"No power"},{"kind":"left","room_id":"!b","text":"No one can act"}]}`,
+		`{"state":"failed","notes":[{"kind":"left","room_id":"!a","text":"Interrupted"},{"kind":"left","code":"failed","text":"No room"}]}`)
+	require.Len(t, lines, 5)
+	assert.Regexp(t, "failed .* No room$", lines[4])
 	assert.Regexp(t, "WHAT +PROBLEM$", lines[0])
 	assert.Regexp(t, "running .* Redacting: HTTP 500$", lines[1])
 	assert.Regexp(t, "some left .* Some events cannot be dated$", lines[2])
@@ -148,7 +143,8 @@ func TestTheListSaysWhyOnlyWhenASweepHasAProblem(t *testing.T) {
 }
 
 func TestWhatTheWholeSweepCouldNotSeeIsLeftOver(t *testing.T) {
-	const behind = `{"id":"7","state":"done","by":"sender","scope":"global","rooms":[],"unseen":["Pushes are behind."]}`
+	const behind = `{"id":"7","state":"done","by":"sender","scope":"global","rooms":[],
+		"notes":[{"kind":"unseen","code":"rooms_unknown","text":"Pushes are behind."}]}`
 	terminal, out := screen("")
 	require.ErrorContains(t, scripted(t, answer(200, behind)).FollowSweep(t.Context(), terminal, "7"), "not every room")
 	assert.Contains(t, out.String(), "Not seen: Pushes are behind.")
@@ -159,8 +155,10 @@ func TestWhatTheWholeSweepCouldNotSeeIsLeftOver(t *testing.T) {
 func TestAReportCountsBansAndSaysHowToTakeEarlierStays(t *testing.T) {
 	terminal, out := screen("")
 	require.ErrorContains(t, scripted(t, answer(200, `{"id":"7","state":"done","by":"sender","user_id":"`+spammer+`","ban":true,
-		"banned":1,"bans_refused":2,"invites_withdrawn":5,"skipped":5,"rooms":[{"room_id":"`+lobby+`","reason_code":"earlier_stays",
-		"reason":"Earlier stays hold 4 events","skipped_because":{"earlier_stay":4,"unreadable":1}}]}`)).FollowSweep(t.Context(), terminal, "7"), "2 bans could not")
+		"banned":1,"bans_refused":2,"invites_withdrawn":5,"skipped":5,"rooms":[{"room_id":"`+lobby+`",
+		"skipped_because":{"earlier_stay":4,"unreadable":1}}],"notes":[
+		{"kind":"left","code":"earlier_stays","room_id":"`+lobby+`","user_id":"`+spammer+`","count":4,"text":"Earlier stays"},
+		{"kind":"left","code":"ban_refused","room_id":"`+lobby+`","count":2,"text":"No power"}]}`)).FollowSweep(t.Context(), terminal, "7"), "2 bans could not")
 	assert.Contains(t, out.String(), "1 ban made, 2 refused, 5 invites withdrawn.")
 	assert.Contains(t, out.String(), "4 from before the sender last joined, 1 whose text could not be read")
 	assert.Equal(t, []string{spammer, lobby}, shellWords(t, out.String())[:2])
@@ -168,7 +166,9 @@ func TestAReportCountsBansAndSaysHowToTakeEarlierStays(t *testing.T) {
 
 func sparedJSON(keys string) string {
 	return `{"id":"7","state":"done","by":"sender","scope":"global",` + keys + `,"skipped":5,
-		"rooms":[{"room_id":"!a","skipped_because":{"moderator":2}},{"room_id":"!b","skipped_because":{"moderator":3}}]}`
+		"rooms":[{"room_id":"!a","skipped_because":{"moderator":2}},{"room_id":"!b","skipped_because":{"moderator":3}}],"notes":[
+		{"kind":"left","code":"spared_everywhere","room_id":"!a","count":2,"text":"A moderator"},
+		{"kind":"left","code":"spared_everywhere","room_id":"!b","count":3,"text":"A moderator"}]}`
 }
 
 func TestTheCommandForASparedModeratorKeepsEveryLimitAndBansNoOne(t *testing.T) {
@@ -198,7 +198,8 @@ func TestAStoredSweepGivesThatCommandOnlyIfItRepeatsAllItsLimits(t *testing.T) {
 		assert.Equal(t, withCommand, strings.Contains(out.String(), "redactd redact '"+spammer+"' --everywhere --include-moderators"), keys)
 	}
 	terminal, out := screen("")
-	require.NoError(t, scripted(t, answer(200, sparedJSON(one+`,"include_moderators":true`))).FollowSweep(t.Context(), terminal, "7"))
+	kept := strings.ReplaceAll(sparedJSON(one+`,"include_moderators":true`), `"left","code":"spared_everywhere"`, `"kept","code":"moderator"`)
+	require.NoError(t, scripted(t, answer(200, kept)).FollowSweep(t.Context(), terminal, "7"))
 	assert.NotContains(t, out.String(), "--include-moderators")
 }
 
@@ -209,7 +210,7 @@ func TestFindingNothingPointsAtTheFiltersThatWereGiven(t *testing.T) {
 		`"by_text":true`:                 `the IDs, and --contains\.`,
 	} {
 		terminal, out := screen("")
-		client := scripted(t, answer(200, `{"state":"done",`+filters+`}`))
+		client := scripted(t, answer(200, `{"state":"done","notes":[],`+filters+`}`))
 		require.NoError(t, client.Redact(t.Context(), terminal, RedactOptions{Targets: []string{lobby, ann}, DryRun: true}))
 		require.Regexp(t, want, out.String())
 	}
