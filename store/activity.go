@@ -23,12 +23,14 @@ const recentEvents = ` FROM events e WHERE room_id = ANY($1) AND at >= $2 AND NO
 	AND ` + redactorsOfEvent + ` IS NULL `
 
 // ActiveRooms returns those of the rooms that have had an event since the given time.
+//
+// Deprecated: use RoomsWithTraffic.
 func (s *Store) ActiveRooms(ctx context.Context, rooms []id.RoomID, since int64) ([]id.RoomID, error) {
 	return list(ctx, s.pool, single[id.RoomID], `
 		SELECT room FROM unnest($1::text[]) room WHERE EXISTS (SELECT FROM events WHERE room_id = room AND at >= $2 OFFSET 0)`, rooms, since)
 }
 
-// RoomsWithTraffic is ActiveRooms, but for the rooms where nothing has happened except that one user has joined or changed state.
+// RoomsWithTraffic returns those of the rooms that have had an event since a time, other than one user's join or change of state.
 func (s *Store) RoomsWithTraffic(ctx context.Context, rooms []id.RoomID, since int64, user id.UserID) ([]id.RoomID, error) {
 	return list(ctx, s.pool, single[id.RoomID], `
 		SELECT room FROM unnest($1::text[]) room

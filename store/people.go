@@ -34,7 +34,7 @@ func (s *Store) Senders(ctx context.Context, after id.UserID, limit int) ([]id.U
 		) SELECT sender FROM senders LIMIT $2`, after, limit)
 }
 
-// RoomsOf is SenderRooms for many senders.
+// RoomsOf lists the rooms where the index has unredacted events of any of the senders.
 func (s *Store) RoomsOf(ctx context.Context, senders []id.UserID) ([]id.RoomID, error) {
 	return list(ctx, s.pool, single[id.RoomID], `SELECT DISTINCT room_id FROM events WHERE sender = ANY($1) AND NOT redacted`, senders)
 }

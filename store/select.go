@@ -17,6 +17,8 @@ type Selection struct {
 	Address      Address
 	Since, Until int64
 	// FromPos is the lowest position to take.
+	//
+	// Deprecated: positions move as history is read, so no sweep selects by them.
 	FromPos *int64
 	// Doubtful widens Since and Until to every remote event that may belong between them.
 	Doubtful bool
@@ -120,6 +122,8 @@ const redactorsOfEvent = `(SELECT array_agg(r.sender) FROM events r
 	WHERE r.room_id = e.room_id AND r.redacts <> '' AND r.redacts = e.event_id AND NOT r.soft_failed)`
 
 // SenderRooms lists the rooms where the index has unredacted events of a sender.
+//
+// Deprecated: use RoomsOf.
 func (s *Store) SenderRooms(ctx context.Context, sender id.UserID) ([]id.RoomID, error) {
 	return list(ctx, s.pool, single[id.RoomID], `SELECT DISTINCT room_id FROM events WHERE sender = $1 AND NOT redacted`, sender)
 }

@@ -13,7 +13,9 @@ type Stream struct {
 	FirstRunAt int64
 	// Head is the highest position given out.
 	Head int64
-	// FloorAt is kept from format 1, where pings raised it. It proves nothing: use WitnessAt.
+	// FloorAt is kept from format 1, where pings raised it.
+	//
+	// Deprecated: it proves nothing. Use WitnessAt.
 	FloorAt    int64
 	LastPushAt int64
 	// LastRemotePushAt is when a remote sender's event was last pushed.

@@ -109,7 +109,7 @@ func ofRoom(s *store.Sweep, r *store.Report) []finding {
 			stop.Code = string(failed)
 		}
 		return slices.Insert(found, 0, stop)
-	case s.State == store.Done && code != BanRefused && !r.Finished, s.State == store.Done && remaining > 0:
+	case s.State == store.Done && (!r.Finished || remaining > 0 && s.ID != 0):
 		return append(found, because(limitReached, ""))
 	}
 	return found

@@ -193,7 +193,7 @@ func (r *Room) isKept(grant *authority.Grant, c *store.Candidate, placement rule
 	case marks && r.plan.Ban && !r.isSpared(grant, c.Sender):
 		// They would have been banned, though they have nothing to take.
 		found.unconfirmed[c.Sender] += 0
-	case why == report.ByRule && c.StateKey != nil && !c.IsMember():
+	case why == report.ByRule && c.StateKey != nil && !c.IsMember() && !r.isSpared(grant, c.Sender):
 		found.state++
 	case why == report.Moderator && r.plan.Events.By == rules.BySender && slices.Contains(r.plan.Senders.Named, c.Sender):
 		found.spared[c.Sender]++
