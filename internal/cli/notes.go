@@ -157,23 +157,26 @@ func (all notes) printFindings(w io.Writer, again invocation) {
 	}
 	for _, line := range distinct(lines) {
 		say(w, "%s", line)
-		sharing[line].where(func(n note) bool { return n.UserID != "" }).printUsers(w, again)
+		sharing[line].printUsers(w, again)
 	}
 }
 
-// printUsers lists the users of notes that are otherwise alike.
+// printUsers lists the users of notes that are otherwise alike. A last one with no user counts the rest.
 func (all notes) printUsers(w io.Writer, again invocation) {
-	if len(all) > 0 && all[0].Code == codeUncertain {
+	if all[0].UserID == "" {
+		return
+	}
+	if all[0].Code == codeUncertain {
 		say(w, "Uncertain in %s: %s. Each command previews all of that sender's events in the room, of any age.",
 			all[0].RoomID, count(all.total(), "event"))
 	}
 	for _, n := range all {
 		if n.Count > 0 {
-			say(w, "  %s from %s", count(n.Count, "event"), n.UserID)
+			say(w, "  %s from %s", count(n.Count, "event"), cmp.Or(n.UserID, "other senders"))
 		} else {
 			say(w, "  %s", n.UserID)
 		}
-		if n.Code == codeUncertain || n.Code == codeEarlierStays {
+		if n.UserID != "" && (n.Code == codeUncertain || n.Code == codeEarlierStays) {
 			// The command has a line to itself, so that copying the line takes no unquoted ID along.
 			say(w, "    %s", again.redact(n.UserID, n.RoomID))
 		}

@@ -37,6 +37,13 @@ func TestAPreviewWithOnlyUncertainEventsSaysHowToTakeThem(t *testing.T) {
 	assert.Equal(t, 1, strings.Count(out.String(), "cannot be dated"))
 }
 
+func TestUncertainSendersWhoAreNotNamedAreStillCounted(t *testing.T) {
+	terminal, out := screen("")
+	reply := strings.Replace(uncertainJSON(spammer), `"user_id":"@other:remote",`, "", 1)
+	require.NoError(t, scripted(t, answer(200, reply)).ShowSweep(t.Context(), terminal, "7"))
+	assert.Regexp(t, `(?s)Uncertain in .*: 4 events.*\n  1 event from other senders\n$`, out.String())
+}
+
 // shellWords returns the arguments that a shell makes of the first command in output.
 func shellWords(t *testing.T, output string) []string {
 	t.Helper()
