@@ -134,7 +134,9 @@ func (w *world) cleanUp(ctx context.Context, r *room, user string) {
 func (w *world) deluge(ctx context.Context, r *room) {
 	user := w.remoteSpammer(r)
 	w.remoteSpammer(r)
-	w.say(r, user, w.between(130, 170), 0)
+	for _, eventID := range w.say(r, user, w.between(130, 170), 0) {
+		w.history.Deluge[eventID] = true
+	}
 	w.cleanUp(ctx, r, user)
 }
 

@@ -73,8 +73,7 @@ func (w *world) content(sender, eventType string) record.Object {
 	return record.Object{"body": w.text(sender)}
 }
 
-func (w *world) say(r *room, sender string, n int, c clock) {
-	var sent []string
+func (w *world) say(r *room, sender string, n int, c clock) (sent []string) {
 	for range n {
 		eventType := pick(w.dice, "m.room.message", "m.room.message", "m.room.message", "m.room.encrypted", "m.sticker", "org.example.custom")
 		if eventID := w.send(r, memserver.Draft{Sender: sender, Type: eventType, Content: w.content(sender, eventType), Claimed: w.dated(c)}); eventID != "" {
@@ -84,6 +83,7 @@ func (w *world) say(r *room, sender string, n int, c clock) {
 	if len(sent) > 0 {
 		w.story.tell("%s: %s sends %d, %s to %s%s", r.id, sender, len(sent), sent[0], sent[len(sent)-1], c)
 	}
+	return sent
 }
 
 func (w *world) chatter(r *room) {

@@ -89,7 +89,10 @@ func newWorld(seed uint64) *world {
 	w.observer = w.server.Register("observer")
 	w.server.Exempt(w.observer)
 	w.cast = newCast(w.server)
-	w.history = record.History{Origins: map[string]record.Origin{}, Cancels: map[string]record.Cancel{}, Settings: w.chooseSettings(name, bot)}
+	w.history = record.History{
+		Origins: map[string]record.Origin{}, Cancels: map[string]record.Cancel{}, Deluge: map[string]bool{},
+		Settings: w.chooseSettings(name, bot),
+	}
 	w.replicas = 1 + one(w.chance(35))
 	w.fleet = &fleet{server: w.server, settings: w.history.Settings, observer: w.observer, story: w.story}
 	w.story.tell("%d replicas with %+v", w.replicas, w.history.Settings)

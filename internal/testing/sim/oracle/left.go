@@ -27,26 +27,26 @@ func (j *judge) checkLeft(s *sweep) {
 		}
 		if v.duty == either || j.age(s, e) == either || j.cancelledBy(s, calm.At) || j.sometimesStands(s, e, span, doubtful, notOwn, moderator) ||
 			j.unknowable(s, e, v) {
-			j.Tally.May++
+			j.count(e, Tally{May: 1})
 			continue
 		}
 		if s.Global && !j.findable(s, e, span) {
 			// The sweep can say that it may have missed rooms only if it has a sign that pushes are behind.
 			report, _ := s.reportAt(calm, "")
 			told := len(report.Unseen) > 0 && !j.goneBy(e, calm.At)
-			j.Tally = j.Tally.Plus(Tally{Must: one(told), Reported: one(told), May: one(!told)})
+			j.count(e, Tally{Must: one(told), Reported: one(told), May: one(!told)})
 			continue
 		}
-		if j.Tally.Must++; j.goneBy(e, calm.At) {
+		if j.count(e, Tally{Must: 1}); j.goneBy(e, calm.At) {
 			continue
 		}
 		switch report, inRoom := s.reportAt(calm, e.Room); {
 		case j.reported(s, e, v, span, report, inRoom):
-			j.Tally.Reported++
+			j.count(e, Tally{Reported: 1})
 		case v.duty == take:
 			j.fault(Complete, s.Reason, e, "%s, but it stayed, and the report gives no true cause", v.why)
 		default:
-			j.Tally.Reported++
+			j.count(e, Tally{Reported: 1})
 			uncertain[[2]string{e.Room, e.Sender}] = append(uncertain[[2]string{e.Room, e.Sender}], e)
 		}
 	}
@@ -80,11 +80,11 @@ func (j *judge) checkSkipped(s *sweep) {
 		if v.duty == keepAndCount && v.skip != "" && shown && j.sweepable(s, e) && j.age(s, e) == take && !j.goneBy(e, calm.At) && !j.outlastsToken(s, e, span) &&
 			j.rooms[e.Room].always(span, func(st *state) bool { return j.standing(s, st, e) == permitted }) {
 			left[[2]string{e.Room, v.skip}] = append(left[[2]string{e.Room, v.skip}], e)
+			j.count(e, Tally{Must: 1, Reported: 1})
 		}
 	}
 	for key, events := range left {
 		_, inRoom := s.reportAt(calm, key[0])
-		j.Tally = j.Tally.Plus(Tally{Must: len(events), Reported: len(events)})
 		if counted := inRoom.SkippedBecause[key[1]]; counted < len(events) || inRoom.ReasonCode == "" && len(inRoom.Unseen) == 0 {
 			j.fault(Complete, s.Reason, events[0], "%s; %d such stayed, and %d are counted as %s, with the reason %q",
 				j.selects(s, events[0]).why, len(events), counted, key[1], inRoom.ReasonCode)

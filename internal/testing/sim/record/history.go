@@ -20,6 +20,8 @@ type History struct {
 	Cancels map[string]Cancel
 	// Origins holds, by event ID, the sends that went through redactd.
 	Origins map[string]Origin
+	// Deluge holds the IDs of the events that were sent only to fill another server's queue.
+	Deluge map[string]bool
 	// Calms are in order, and the last one ends the history.
 	Calms []Calm
 	Audit []AuditEntry
