@@ -39,7 +39,14 @@ func TestABadDayHarmsNothingAndMissesNothing(t *testing.T) {
 
 	var mu sync.Mutex
 	var total oracle.Tally
-	t.Cleanup(func() { t.Logf("%d seeds: %+v", count, total) })
+	var played int
+	t.Cleanup(func() {
+		share, most := total.OpenShare(), oracle.MostOpenShare(played)
+		t.Logf("%d seeds: %+v; %.1f%% were left open, of at most %.1f%%", played, total, 100*share, 100*most)
+		if share > most {
+			t.Error("The oracle leaves more events open than it did, so these seeds prove less.")
+		}
+	})
 	for seed := first; seed < first+count; seed++ {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			t.Parallel()
@@ -52,7 +59,7 @@ func TestABadDayHarmsNothingAndMissesNothing(t *testing.T) {
 			}
 			mu.Lock()
 			defer mu.Unlock()
-			total = total.Plus(outcome.Tally)
+			total, played = total.Plus(outcome.Tally), played+1
 		})
 	}
 }

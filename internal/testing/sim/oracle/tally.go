@@ -1,5 +1,15 @@
 package oracle
 
+import "math"
+
+const (
+	// usualShare is the share of open cases that was measured, and spread its standard deviation times the root of the
+	// number of seeds. docs/simulation.md has the measurement.
+	usualShare, spread = 0.179, 0.24
+	// fewestSeeds is how many it takes for the share to mean anything: one day's can be anywhere from 0 to 0.8.
+	fewestSeeds = 32
+)
+
 // Tally counts the redactions that redactd made, and the pairs of a sweep and an event that it did not have to spare.
 type Tally struct {
 	Sweeps, Redactions int
@@ -15,6 +25,17 @@ func (t Tally) Plus(other Tally) Tally {
 		t.Sweeps + other.Sweeps, t.Redactions + other.Redactions, t.Bans + other.Bans, t.Flagged + other.Flagged, t.Withdrawn + other.Withdrawn,
 		t.Must + other.Must, t.Reported + other.Reported, t.May + other.May,
 	}
+}
+
+// OpenShare is the share of events that could go or stay, among those that did not have to stay.
+func (t Tally) OpenShare() float64 { return float64(t.May) / float64(max(t.Must+t.May, 1)) }
+
+// MostOpenShare is the highest share that chance explains for a number of seeds: three deviations above the usual one.
+func MostOpenShare(seeds int) float64 {
+	if seeds < fewestSeeds {
+		return 1
+	}
+	return usualShare + 3*spread/math.Sqrt(float64(seeds))
 }
 
 // count adds what was decided of an event. A deluge is judged like the rest, but its bulk would drown the share of open cases.
