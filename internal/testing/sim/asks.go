@@ -14,22 +14,29 @@ import (
 // ask sends a request and records it. It can be called on any goroutine.
 func (w *world) ask(ctx context.Context, ask *record.Ask, c call) {
 	c.as = ask.Requester
+	var sent bool
+	if ask.During, ask.Status, sent = w.request(ctx, ask.Reason, c); sent {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.history.Asks = append(w.history.Asks, ask)
+	}
+}
+
+// request sends a call to the next replica, unless all are down, and tells the story of it.
+func (w *world) request(ctx context.Context, reason string, c call) (during record.Span, status int, sent bool) {
 	r := w.fleet.next()
 	if r == nil {
-		w.story.tell("%q finds redactd down", ask.Reason)
-		return
+		w.story.tell("%q finds redactd down", reason)
+		return during, 0, false
 	}
-	w.story.tell("%s asks replica %d: %s %s %v", ask.Requester, r.number, c.method, c.path, c.body)
-	ask.During.From = time.Now()
+	w.story.tell("%s asks replica %d: %s %s %v", c.as, r.number, c.method, c.path, c.body)
+	during.From = time.Now()
 	status, body := w.do(ctx, r, c)
-	ask.Status, ask.During.To = status, time.Now()
-	if status == http.StatusAccepted || ask.DryRun && status == http.StatusOK {
+	if during.To = time.Now(); c.path == sweepsPath && status < http.StatusMultipleChoices {
 		body = nil
 	}
-	w.story.tell("    %q gets %d %s", ask.Reason, status, body)
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.history.Asks = append(w.history.Asks, ask)
+	w.story.tell("    %q gets %d %s", reason, status, body)
+	return during, status, true
 }
 
 // meanwhile has the history go on without waiting, half of the time.
@@ -125,8 +132,15 @@ func (w *world) sweep(ctx context.Context, ask *record.Ask) {
 	if ask.DryRun = w.chance(10); w.chance(20) {
 		w.narrow(ask)
 	}
-	c := w.sweepCall(ask)
-	w.meanwhile(func() { w.ask(ctx, ask, c) })
+	switch {
+	case !ask.DryRun && w.chance(15):
+		w.previewFirst(ctx, ask)
+	case !ask.DryRun && w.chance(15):
+		w.sweepWithKey(ctx, ask)
+	default:
+		c := w.sweepCall(ask)
+		w.meanwhile(func() { w.ask(ctx, ask, c) })
+	}
 }
 
 // sweepCall gives a sweep its reason, which for one that bans is often among those that stand for the flag.

@@ -82,7 +82,7 @@ func (w *world) raid(ctx context.Context, r *room) {
 }
 
 // repelRaid picks the raiders out, and mostly bans them, while more come and their server has not heard of the bans.
-func (w *world) repelRaid(ctx context.Context, r *room, badness int) {
+func (w *world) repelRaid(ctx context.Context, r *room) {
 	since, raiders := w.beginRaid(r)
 	ask := w.chooseRaiders(r, since, raiders)
 	if w.chance(20) {
@@ -95,7 +95,7 @@ func (w *world) repelRaid(ctx context.Context, r *room, badness int) {
 	if w.chance(20) {
 		w.setMember(r, w.cast.founder, pick(w.dice, raiders...), record.Object{"membership": "ban", "reason": w.unique("ban")}, 0)
 	}
-	if w.chance(25 * badness) {
+	if w.chance(25 * w.badness) {
 		w.troubleBans()
 	}
 	ask.DryRun = w.chance(10)

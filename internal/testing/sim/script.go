@@ -72,14 +72,13 @@ func (w *world) live(r *room) {
 func (w *world) playPresent(ctx context.Context) error {
 	w.setFlow(pick(w.dice, memserver.Prompt, memserver.Prompt, memserver.Prompt, memserver.Trickling, memserver.Stalled))
 	w.server.PushTo(w.fleet.address)
-	// Some days are worse than others: on a mild one, little can excuse a miss.
-	badness := pick(w.dice, 0, 1, 2, 4)
+	w.badness = pick(w.dice, 0, 1, 2, 4)
 	for range w.between(2, 4) {
 		if err := w.revive(ctx); err != nil {
 			return err
 		}
 		for range w.between(4, 9) {
-			w.step(ctx, pick(w.dice, w.rooms[0], pick(w.dice, w.rooms...)), badness)
+			w.step(ctx, pick(w.dice, w.rooms[0], pick(w.dice, w.rooms...)))
 			time.Sleep(w.millis(2, pick(w.dice, 5, 5, 80)))
 		}
 		if err := w.awaitCalm(ctx); err != nil {
@@ -89,7 +88,7 @@ func (w *world) playPresent(ctx context.Context) error {
 	return w.finish(ctx)
 }
 
-func (w *world) step(ctx context.Context, r *room, badness int) {
+func (w *world) step(ctx context.Context, r *room) {
 	w.takeOne(
 		option{26, func() { w.live(r) }},
 		option{3, func() { w.mark() }},
@@ -102,20 +101,21 @@ func (w *world) step(ctx context.Context, r *room, badness int) {
 		option{3, func() { w.sharedAddress(ctx, r) }},
 		option{5, func() { w.thread(ctx, r) }},
 		option{4, func() { w.raid(ctx, r) }},
-		option{9, func() { w.repelRaid(ctx, r, badness) }},
+		option{9, func() { w.repelRaid(ctx, r) }},
 		option{4, func() { w.sweepMany(ctx, r) }},
 		option{3, func() { w.sweepChildren(ctx, r) }},
 		option{2, func() { w.sweepModerator(ctx, r) }},
 		option{2, func() { w.confirmPreview(ctx, r) }},
+		option{6, func() { w.previewWide(ctx, r) }},
 		option{2, func() { w.banStranger(ctx, r) }},
 		option{4, func() { w.lateSpam(r, func(user string) { w.banAndWait(ctx, r, user) }) }},
-		option{4, func() { w.crossGap(ctx, r, badness) }},
+		option{4, func() { w.crossGap(ctx, r) }},
 		option{1, func() { w.refuseRedaction(r) }},
 		option{2, func() { w.deluge(ctx, r) }},
-		option{4 * badness, w.troublePushes},
-		option{4 * badness, w.troubleCalls},
-		option{2 * badness, func() { w.kill(ctx) }},
-		option{min(badness, 1), w.restartHomeserver},
+		option{4 * w.badness, w.troublePushes},
+		option{4 * w.badness, w.troubleCalls},
+		option{2 * w.badness, func() { w.kill(ctx) }},
+		option{min(w.badness, 1), w.restartHomeserver},
 	)
 }
 
@@ -206,11 +206,11 @@ func (w *world) floodInAGap(r *room) (user string) {
 	return user
 }
 
-func (w *world) crossGap(ctx context.Context, r *room, badness int) {
+func (w *world) crossGap(ctx context.Context, r *room) {
 	since := w.mark()
 	user := w.floodInAGap(r)
 	answer := memserver.Gives
-	if w.chance(12 * badness) {
+	if w.chance(12 * w.badness) {
 		answer = pick(w.dice, memserver.Refuses, memserver.Refuses, memserver.StaysSilent)
 		w.setAnswer(r, record.ServerOf(user), answer)
 	}

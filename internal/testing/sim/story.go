@@ -69,6 +69,9 @@ func (s *story) explainSweep(history *record.History, reason string) {
 		if ask.Reason == reason && ask.DryRun {
 			fmt.Fprintf(&s.text, "  its preview is %+v\n", ask.Preview)
 		}
+		if ask.Reason == reason && ask.Shown != nil {
+			fmt.Fprintf(&s.text, "  it confirms %+v\n", *ask.Shown)
+		}
 	}
 	for i := range history.Events {
 		if e := &history.Events[i]; e.Type == record.Member && e.Call != nil && e.Text("reason") == reason {
@@ -78,7 +81,8 @@ func (s *story) explainSweep(history *record.History, reason string) {
 	last := ""
 	for _, calm := range history.Calms {
 		for _, report := range calm.Reports {
-			shown := fmt.Sprintf("%s at %s %s %+v", report.State, s.when(time.UnixMilli(report.FinishedAt)), report.Error, report.Rooms)
+			shown := fmt.Sprintf("%s at %s %s %+v, complete %t with %+v",
+				report.State, s.when(time.UnixMilli(report.FinishedAt)), report.Error, report.Rooms, report.Complete, report.Notes)
 			if report.Reason == reason && shown != last {
 				last = shown
 				fmt.Fprintf(&s.text, "  at the calm of %s it is %s\n", s.when(calm.At), shown)

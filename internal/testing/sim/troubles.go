@@ -55,6 +55,9 @@ func (w *world) setFlow(flow memserver.Flow) {
 func (w *world) troublePushes() {
 	if w.chance(20) {
 		n := w.between(1, 60)
+		if w.history.Repeated.IsZero() {
+			w.history.Repeated = time.Now()
+		}
 		w.server.RepeatPushes(n)
 		w.story.tell("the last %d events are pushed again", n)
 		return

@@ -46,6 +46,10 @@ type world struct {
 	// moments are times that a sweep's range can begin or end at.
 	moments []int64
 	serial  int
+	// keys counts the idempotency keys that each requester has used.
+	keys map[string]int
+	// badness scales how often things go wrong. On a mild day, little can excuse a miss.
+	badness int
 	// broken says that one event's redactions get a 500 for ever.
 	broken bool
 	// open counts the requests that are still being answered.
@@ -83,7 +87,7 @@ func newWorld(seed uint64) *world {
 	const name, bot = "home.test", "@redactd:home.test"
 	w := &world{
 		dice: dice{rand.New(rand.NewPCG(seed, 0))}, server: memserver.New(name, bot),
-		http: &http.Client{Transport: &http.Transport{}},
+		http: &http.Client{Transport: &http.Transport{}}, keys: map[string]int{},
 	}
 	w.story = &story{now: w.server.Now, start: time.Now()}
 	w.observer = w.server.Register("observer")
@@ -152,6 +156,7 @@ func (w *world) awaitCalm(ctx context.Context) error {
 		}
 		var ok bool
 		if running, ok = w.list(ctx, sweepsPath, "&state=running"); !ok || len(running.Sweeps) > 0 {
+			w.history.Running = append(w.history.Running, running.Sweeps...)
 			continue
 		}
 		all, ok := w.list(ctx, sweepsPath, "")

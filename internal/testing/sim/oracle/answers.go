@@ -8,7 +8,7 @@ import (
 func (j *judge) checkAnswer(s *sweep) {
 	switch {
 	case s.Kind == record.Ban:
-	case s.Status == 0 || s.Status == 429 || s.Status >= 500:
+	case failed(s.Status):
 		if !j.troubled(s.During) {
 			j.fault(FairAnswer, s.Reason, nil, "the request got %d with nothing wrong at the homeserver", s.Status)
 		}
@@ -20,6 +20,7 @@ func (j *judge) checkAnswer(s *sweep) {
 		j.fault(FairAnswer, s.Reason, nil, "the request got %d, though %s", s.Status, forbidden)
 	case s.DryRun:
 		j.checkSenders(s)
+		j.checkConfirm(s)
 	case s.Kind == record.RedactUser:
 		j.checkBatch(s)
 	case s.Kind == record.RedactEvent:

@@ -45,7 +45,7 @@ func (j *judge) forbidsRemoval(s *sweep, e *event) string {
 	r, user, cancel := j.rooms[e.Room], *e.StateKey, j.Cancels[s.Reason]
 	decided := record.Span{From: latest(s.During.From, j.calmBefore(e.Call.Received)), To: e.Call.Received}
 	switch {
-	case !s.Bans || s.DryRun || s.Status >= 400 && s.Status < 500:
+	case !s.Bans || s.DryRun || e.Call.Received.Before(s.During.From) || s.Status >= 400 && s.Status < 500:
 		return "no ban was asked for and accepted"
 	case e.Sender != s.Requester:
 		return "it is not the requester's"
@@ -125,6 +125,7 @@ func (j *judge) checkUnremoved(s *sweep) {
 				continue
 			}
 			if len(j.entries(s, banRefused, roomID, user)) > 0 {
+				j.wantIncomplete(s, calm, nil, "the ban of "+user+" was refused")
 				continue
 			}
 			if !r.sometimes(span, func(st *state) bool { return st.membership(user) == "ban" }) {
@@ -145,6 +146,8 @@ func (j *judge) checkInvites(s *sweep, r *room, user string, span record.Span, i
 		hindered := j.troubled(span) || !r.always(span, func(st *state) bool { return st.mayRemove("kick", s.Requester, *e.StateKey) })
 		if told := slices.ContainsFunc(inRoom.Unseen, func(note string) bool { return strings.Contains(note, "invites") }); !told || !hindered {
 			j.fault(Complete, s.Reason, e, "its sender was banned, but the invite stands, and the report gives no true cause")
+		} else {
+			j.wantIncomplete(s, j.calmAfter(s.owed), e, "the invite stands")
 		}
 	}
 }

@@ -34,7 +34,7 @@ func (j *judge) mayBeChosen(s *sweep, roomID, user string) bool {
 		}
 	}
 	r := j.rooms[roomID]
-	if s.sparesModerators() && r.always(span, func(st *state) bool { return j.protects(st, user) }) {
+	if s.confirms(roomID, user) == keep || s.sparesModerators() && r.always(span, func(st *state) bool { return j.protects(st, user) }) {
 		return false
 	}
 	return j.choosesByName(s, roomID, user, span.To) || slices.ContainsFunc(r.events, func(e *event) bool {
@@ -45,7 +45,7 @@ func (j *judge) mayBeChosen(s *sweep, roomID, user string) bool {
 // isChosen reports whether a sweep has to have selected a user in a room: by name, by an event that it had been pushed, or by one that it took.
 func (j *judge) isChosen(s *sweep, roomID, user string) bool {
 	r, span := j.rooms[roomID], j.atWork(s, s.During.To)
-	if !r.always(span, func(st *state) bool {
+	if s.confirms(roomID, user) != take || !r.always(span, func(st *state) bool {
 		spared := s.sparesModerators() && (j.protects(st, user) || st.hasPowerOverOthers(user))
 		return j.authorised(s, st) && !spared
 	}) {

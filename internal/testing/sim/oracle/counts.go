@@ -87,9 +87,7 @@ func (j *judge) checkSurveyed(s *sweep, report record.Report, inRoom record.Room
 	var least, most record.Counts
 	for _, e := range j.rooms[inRoom.Room].events {
 		v := j.selects(s, e)
-		if !j.isLocal(e.Sender) && (s.Since != 0 || s.Until != 0 || s.picksPeople()) && j.picks(s, e) != keep {
-			most.Uncertain++
-		}
+		most.Uncertain += one(j.mayBeUncertain(s, e))
 		if v.duty <= keepAndCount {
 			most.Skipped += one(v.skip != "")
 			most.Failed += one(e.Unredactable && slices.ContainsFunc(s.watching, func(ban *sweep) bool { return ban.User == e.Sender }))
@@ -118,6 +116,11 @@ func (j *judge) checkSurveyed(s *sweep, report record.Report, inRoom record.Room
 		fewest, all := j.countChosen(s, inRoom.Room)
 		within("the number of bans", inRoom.Banned+inRoom.BansRefused, fewest, all)
 	}
+}
+
+// mayBeUncertain reports whether a report may count an event as one that it cannot place in or out of its range.
+func (j *judge) mayBeUncertain(s *sweep, e *event) bool {
+	return !j.isLocal(e.Sender) && (s.Since != 0 || s.Until != 0 || s.picksPeople()) && j.picks(s, e) != keep
 }
 
 func one(counts bool) int {

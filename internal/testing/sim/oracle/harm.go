@@ -15,7 +15,7 @@ func (j *judge) checkRedaction(r *event) {
 	reason, target := r.Text("reason"), j.byID[r.Redacts]
 	s := j.byReason[reason]
 	switch {
-	case s == nil || target == nil || s.DryRun:
+	case s == nil || target == nil || s.DryRun || s.Shown != nil && r.Call.Received.Before(s.During.From):
 		j.fault(NoHarm, reason, target, "%s was sent, which no one asked for", r.ID)
 		return
 	case s.Status >= 400 && s.Status < 500 && !s.watches() && s.Kind != record.RedactUser:

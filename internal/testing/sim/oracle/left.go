@@ -35,6 +35,9 @@ func (j *judge) checkLeft(s *sweep) {
 			report, _ := s.reportAt(calm, "")
 			told := len(report.Unseen) > 0 && !j.goneBy(e, calm.At)
 			j.count(e, Tally{Must: one(told), Reported: one(told), May: one(!told)})
+			if told {
+				j.wantIncomplete(s, calm, e, "it stayed")
+			}
 			continue
 		}
 		if j.count(e, Tally{Must: 1}); j.goneBy(e, calm.At) {
@@ -42,7 +45,10 @@ func (j *judge) checkLeft(s *sweep) {
 		}
 		switch report, inRoom := s.reportAt(calm, e.Room); {
 		case j.reported(s, e, v, span, report, inRoom):
-			j.count(e, Tally{Reported: 1})
+			// Without an admin token, soft-failed history is out of every sweep's sight.
+			if j.count(e, Tally{Reported: 1}); !j.hidden(s, e, v) {
+				j.wantIncomplete(s, calm, e, "it stayed")
+			}
 		case v.duty == take:
 			j.fault(Complete, s.Reason, e, "%s, but it stayed, and the report gives no true cause", v.why)
 		default:
@@ -61,6 +67,8 @@ func (j *judge) checkLeft(s *sweep) {
 		if counted < len(events) {
 			j.fault(Complete, s.Reason, events[0], "%s; %d such of theirs stayed, and %d are counted as uncertain",
 				j.selects(s, events[0]).why, len(events), counted)
+		} else {
+			j.wantIncomplete(s, j.calmAfter(s.owed), events[0], "it stayed as uncertain")
 		}
 	}
 }
@@ -88,6 +96,8 @@ func (j *judge) checkSkipped(s *sweep) {
 		if counted := inRoom.SkippedBecause[key[1]]; counted < len(events) || inRoom.ReasonCode == "" && len(inRoom.Unseen) == 0 {
 			j.fault(Complete, s.Reason, events[0], "%s; %d such stayed, and %d are counted as %s, with the reason %q",
 				j.selects(s, events[0]).why, len(events), counted, key[1], inRoom.ReasonCode)
+		} else {
+			j.wantIncomplete(s, calm, events[0], "it stayed as "+key[1])
 		}
 	}
 }
@@ -110,6 +120,9 @@ func (j *judge) unknowable(s *sweep, e *event, v verdict) bool {
 func (j *judge) findable(s *sweep, e *event, span record.Span) bool {
 	r := j.rooms[e.Room]
 	joined := func(user string) bool { return r.always(span, func(st *state) bool { return st.joined(user) }) }
+	if s.showedEventsIn(e.Room) && !j.sometimesStands(s, e, span, forbidden) {
+		return true
+	}
 	if !j.reaches(s) {
 		if e.Redacts != "" && j.sometimesStands(s, e, span, forbidden) {
 			return false

@@ -19,14 +19,15 @@ type Rule string
 
 // The rules.
 const (
-	NoHarm     Rule = "redacted, though the rules spare it"
-	FairBan    Rule = "banned or removed against the rules"
-	Complete   Rule = "left in silence"
-	Federated  Rule = "dropped by another server"
-	Once       Rule = "done twice"
-	TrueCounts Rule = "the counts are wrong"
-	TrueAudit  Rule = "the audit log is wrong"
-	FairAnswer Rule = "the answer is wrong"
+	NoHarm       Rule = "redacted, though the rules spare it"
+	FairBan      Rule = "banned or removed against the rules"
+	Complete     Rule = "left in silence"
+	Federated    Rule = "dropped by another server"
+	Once         Rule = "done twice"
+	TrueCounts   Rule = "the counts are wrong"
+	TrueComplete Rule = "the word \"complete\" is wrong"
+	TrueAudit    Rule = "the audit log is wrong"
+	FairAnswer   Rule = "the answer is wrong"
 )
 
 // Finding is one breach.
@@ -77,8 +78,9 @@ func Check(history *record.History) Result {
 		redactions: map[string][]*event{}, byReason: map[string]*sweep{},
 	}
 	j.readEvents()
+	j.readAsks()
 	j.readRenewals()
-	j.findSweeps()
+	j.readBans()
 	for i := range j.Events {
 		if r := &j.Events[i]; r.Type == record.Redaction && r.Call != nil {
 			j.Tally.Redactions++
@@ -90,6 +92,7 @@ func Check(history *record.History) Result {
 	for _, s := range j.sweeps {
 		j.Tally.Sweeps++
 		j.checkAnswer(s)
+		j.checkSends(s)
 		j.checkLeft(s)
 		j.checkSkipped(s)
 		j.checkCounts(s)
@@ -100,6 +103,7 @@ func Check(history *record.History) Result {
 			j.checkFlag(s, ban)
 			j.checkLeft(ban)
 		}
+		j.checkComplete(s)
 	}
 	j.checkAudit()
 	return j.Result

@@ -22,6 +22,11 @@ type day struct {
 	record.History
 	now    time.Time
 	report record.RoomReport
+	// The sweep is complete unless it has notes, or says overrules that.
+	notes []record.Note
+	says  *bool
+	// others are the reports of further sweeps.
+	others []record.Report
 }
 
 func newDay() *day {
@@ -90,9 +95,16 @@ func (d *day) inAGap(e *record.Event) {
 	e.Arrived, e.Offered, e.Pushed, e.Stream = time.Time{}, time.Time{}, time.Time{}, 0
 }
 
+func (d *day) note(kind, code string) {
+	d.notes = append(d.notes, record.Note{Kind: kind, Code: code, Room: room})
+}
+
 func (d *day) broken() (rules []oracle.Rule) {
 	report := record.Report{ID: "1", State: "done", Reason: reason, FinishedAt: d.tick().UnixMilli(), Counts: d.report.Counts, Rooms: []record.RoomReport{d.report}}
-	d.Calms = []record.Calm{{At: d.tick(), Reports: []record.Report{report}}}
+	if report.Notes, report.Complete = d.notes, len(d.notes) == 0; d.says != nil {
+		report.Complete = *d.says
+	}
+	d.Calms = append(d.Calms, record.Calm{At: d.tick(), Reports: append(d.others, report)})
 	for _, group := range oracle.Group(oracle.Check(&d.History).Findings) {
 		rules = append(rules, group[0].Rule)
 	}
@@ -165,6 +177,7 @@ func TestTheOracleNamesEachBreachAndNoOther(t *testing.T) {
 			d.inAGap(d.banned())
 			d.Outages = []record.Outage{{Span: record.Span{From: d.Installed, To: d.now}, Room: room, Server: "far"}}
 			d.report.Unseen = []string{"The history has a gap."}
+			d.note("unseen", "gap")
 		}, nil},
 		"it is passed off as complete": {func(d *day) {
 			d.inAGap(d.banned())
@@ -189,6 +202,7 @@ func TestTheOracleNamesEachBreachAndNoOther(t *testing.T) {
 		"an uncertain event is counted": {func(d *day) {
 			d.backdated()
 			d.report.Uncertain, d.report.UncertainSenders = 1, []record.UncertainSender{{User: spammer, Uncertain: 1}}
+			d.note("left", "uncertain")
 		}, nil},
 		"it is not":   {func(d *day) { d.backdated() }, []oracle.Rule{oracle.Complete}},
 		"it is taken": {func(d *day) { d.redact(d.backdated()) }, []oracle.Rule{oracle.NoHarm}},

@@ -51,7 +51,11 @@ func (j *judge) selects(s *sweep, e *event) verdict {
 	if picked == keep {
 		return verdict{why: "the sweep is not about it"}
 	}
-	return j.filter(s, e, j.inRange(s, e).within(picked, ""))
+	v := j.inRange(s, e).within(picked, "")
+	if v.duty >= either && s.showedSample(e) {
+		v = verdict{duty: take, why: "the preview showed it"}
+	}
+	return s.asPreviewed(e, j.filter(s, e, v))
 }
 
 // picks applies the senders, the parent or the address.

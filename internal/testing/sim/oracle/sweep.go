@@ -21,12 +21,13 @@ type sweep struct {
 	fitting map[string]bool
 }
 
-func (j *judge) findSweeps() {
+func (j *judge) readAsks() {
 	for _, ask := range j.Asks {
 		if ask.Kind == record.Ban {
 			continue
 		}
 		s := &sweep{Ask: *ask, fitting: map[string]bool{}}
+		s.foldSends()
 		if named := j.byID[s.Event]; named != nil && s.Kind != record.ByRelation {
 			s.User = named.Sender
 		}
@@ -39,6 +40,10 @@ func (j *judge) findSweeps() {
 		}
 		j.add(s)
 	}
+}
+
+// readBans gives each sweep its removals, and makes a sweep of every other flagged ban.
+func (j *judge) readBans() {
 	for i := range j.Events {
 		e := &j.Events[i]
 		maker := j.byReason[e.Text("reason")]

@@ -11,6 +11,8 @@ type History struct {
 	// Events are in the order of their numbers.
 	Events  []Event
 	Outages []Outage
+	// Repeated is when the homeserver first pushed events that it had pushed before.
+	Repeated time.Time
 	// Troubles are the kills, and the calls of redactd's that were made to fail or wait.
 	Troubles []Span
 	// Kills are the first of those alone.
@@ -24,7 +26,9 @@ type History struct {
 	Deluge map[string]bool
 	// Calms are in order, and the last one ends the history.
 	Calms []Calm
-	Audit []AuditEntry
+	// Running holds what the API said of sweeps that a wait for a calm found running.
+	Running []Report
+	Audit   []AuditEntry
 }
 
 // Settings are those of redactd's that change what a sweep takes.
@@ -76,14 +80,28 @@ type Ask struct {
 	Limit                        int
 	RelTypes                     []string
 	Terms
+	// Shown is the preview that the request confirms, if any. The fields above are then what that was asked for.
+	Shown *Report
 
+	// Sends are those of a request with an idempotency key, in order. They stand in for During and Status.
+	Sends  []Send
 	During Span
 	// Status is 0 if no reply came.
 	Status int
-	// Preview is the reply to a dry run, Batch that to MSC4194, and Single that to one redaction.
+	// Preview is the reply to a sweep request, Batch that to MSC4194, and Single that to one redaction.
 	Preview Report
 	Batch   Batch
 	Single  Single
+}
+
+// Send is one of the times that a key was sent.
+type Send struct {
+	// Altered says that the body was not the request's own. It is sent only once that has been accepted.
+	Altered bool
+	Reason  string
+	During  Span
+	Status  int
+	Reply   Report
 }
 
 // Terms are the keys that narrow a sweep, or add to what it does.
@@ -148,6 +166,24 @@ type Report struct {
 	Unseen  []string     `json:"unseen"`
 	Rooms   []RoomReport `json:"rooms"`
 	Senders []Sender     `json:"senders"`
+
+	Notes    []Note `json:"notes"`
+	Complete bool   `json:"complete"`
+	Confirm  Object `json:"confirm"`
+}
+
+// Note is a report's word on something that stays or was not seen.
+type Note struct {
+	Code string `json:"code"`
+	Kind string `json:"kind"`
+	Room string `json:"room_id"`
+}
+
+// RangeEnd reads where a dry run's confirm ends its range. A key that it lacks gives 0.
+func RangeEnd(confirm Object) (until, previewedAt int64) {
+	end, _ := confirm["until"].(float64)
+	at, _ := confirm["previewed_at"].(float64)
+	return int64(end), int64(at)
 }
 
 // Sender is one whom a dry run lists.
