@@ -710,7 +710,7 @@ components:
         ban:
           type: boolean
           default: false
-          description: First ban each selected sender, and withdraw their invites. With `sender`, or with `time` and `newcomers` or `contains`.
+          description: Ban each selected sender, and withdraw their invites. With `sender`, or with `time` and `newcomers` or `contains`.
         include_moderators:
           type: boolean
           default: false

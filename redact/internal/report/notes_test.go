@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -133,4 +134,13 @@ func TestNamesThatMatchNoOneAreNotedUpToALimit(t *testing.T) {
 	require.Len(t, notes, maxNamed+1)
 	assert.Contains(t, notes[0].Text, "@{count}0:", "a name is not a template")
 	assert.Equal(t, 5000-maxNamed, notes[maxNamed].Count)
+}
+
+func TestManualListsEveryCodeAndMarksTheHarmless(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/api.md")
+	require.NoError(t, err)
+	for code, m := range meanings {
+		assert.True(t, strings.Contains(string(manual), "`"+string(code)+"`"), code)
+		assert.Equal(t, m.harmless, strings.Contains(string(manual), "*`"+string(code)+"`*"), code)
+	}
 }

@@ -126,7 +126,7 @@ func TestPreviewChangesNothingAndCountsWhatItsSweepDoes(t *testing.T) {
 func TestConfirmedSweepLeavesAndNotesWhoeverAndWhereverCameSince(t *testing.T) {
 	f := newFixture(t)
 	spam := f.Say(stage.Spammer, "1")
-	_, found := f.preview(plan.Request{By: "sender", Scope: "global", Terms: &plan.Terms{Globs: []string{"@spam*"}, Ban: true}})
+	dry, found := f.preview(plan.Request{By: "sender", Scope: "global", Terms: &plan.Terms{Globs: []string{"@spam*"}, Ban: true}})
 	latecomer := id.UserID(f.Home.Register("spammer2"))
 	f.SetMember(latecomer, latecomer, "join")
 	f.Say(latecomer, "2")
@@ -136,7 +136,7 @@ func TestConfirmedSweepLeavesAndNotesWhoeverAndWhereverCameSince(t *testing.T) {
 	swept := f.run(*found.Confirm)
 
 	assert.Equal(t, spam, f.Redacted())
-	assert.Equal(t, 1, swept.Total().Banned)
+	assert.Equal(t, []int{1, 1}, []int{dry.Total().Banned, swept.Total().Banned})
 	assert.Equal(t, "join", f.Home.Membership(string(other.Room), string(stage.Spammer)))
 	requireSaid(t, swept, true, "unconfirmed@spammer2:home.test", "unconfirmed@spammer:home.test")
 }
@@ -194,4 +194,43 @@ func TestCallEndsAtItsLimitAndSaysWhetherThereIsMore(t *testing.T) {
 		assert.Equal(t, !wantMore, complete)
 	}
 	assert.Equal(t, spam, f.Redacted())
+}
+
+func TestOnlyAnExceptionThatFitsNoMemberIsIdle(t *testing.T) {
+	f := newFixture(t)
+	f.Say(stage.Spammer, "1")
+	except := []id.UserID{stage.Regular, "@reg*:*", "@spam*:HOME.test", "@regualr:home.test"}
+	dry, _ := f.preview(plan.Request{By: "time", Room: f.Room, Since: 1, Terms: &plan.Terms{Except: except}})
+	requireSaid(t, dry, true, "idle_exception@regualr:home.test", "nothing_to_take")
+}
+
+func TestBanOfPeopleWhomThePreviewCouldNotNameCannotBeConfirmed(t *testing.T) {
+	f := newFixture(t)
+	const far = "@far:far.test"
+	f.SetMember(far, far, "join")
+	f.Home.CutOff(string(f.Room), "far.test")
+	f.Say(far, make([]string, 20)...)
+	f.Home.Reconnect(string(f.Room), "far.test", true)
+	f.Home.SetAnswer(string(f.Room), "far.test", memserver.Refuses)
+	text := "coins"
+	for _, request := range []plan.Request{
+		{By: "sender", Room: f.Room, Since: 1, Terms: &plan.Terms{Globs: []string{"@*:other.test"}, Ban: true}},
+		{By: "time", Room: f.Room, Since: 1, Terms: &plan.Terms{Contains: &text, Ban: true}},
+	} {
+		dry, found := f.preview(request)
+		notes, complete := said(dry)
+		assert.Contains(t, notes, "gap")
+		assert.False(t, complete)
+		assert.Nil(t, found.Confirm)
+	}
+}
+
+func TestOwnEventsInOnesOwnRoomAreLeftEverywhereUnlessIncluded(t *testing.T) {
+	f := newFixture(t)
+	own := f.Say(stage.Moderator, "1")
+	request := plan.Request{By: "sender", Scope: "global", User: stage.Moderator}
+	requireSaid(t, f.run(request), false, "spared_everywhere")
+	request.Terms = &plan.Terms{IncludeModerators: true}
+	requireSaid(t, f.run(request), true, "state")
+	assert.Equal(t, own, f.Redacted())
 }
