@@ -51,7 +51,7 @@ func strike(open map[id.UserID]int, users []id.UserID) {
 		delete(open, user)
 	}
 	maps.DeleteFunc(open, func(name id.UserID, _ int) bool {
-		return isPattern(name) && slices.ContainsFunc(users, rules.NewNames(nil, []string{string(name)}).Match)
+		return isPattern(name) && slices.ContainsFunc(users, func(user id.UserID) bool { return rules.Fits(user, string(name)) })
 	})
 }
 

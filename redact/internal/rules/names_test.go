@@ -1,9 +1,15 @@
 package rules
 
 import (
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.mau.fi/util/glob"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
@@ -19,6 +25,34 @@ func TestNamesMatchWholeIDsAndTakeOnlyStarAndQuestionMarkAsWildcards(t *testing.
 	} {
 		assert.Equal(t, want, names.Match(user), user)
 	}
+}
+
+func TestPatternFitsWhomItWouldAsARegularExpression(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	word := func(letters string) (text string) {
+		for range random.IntN(7) {
+			text += string([]rune(letters)[random.IntN(len([]rune(letters)))])
+		}
+		return text
+	}
+	for range 5000 {
+		pattern, user := word("aAé:**??"), word("aaÉé:*")
+		compiled, err := glob.CompileRegex(pattern)
+		require.NoError(t, err)
+		require.Equal(t, compiled.Match(user), Fits(id.UserID(user), pattern), "%q and %q", user, pattern)
+	}
+}
+
+func TestLongestListOfPatternsTakesLittleMemory(t *testing.T) {
+	patterns := make([]id.UserID, 5000)
+	for i := range patterns {
+		patterns[i] = id.UserID(fmt.Sprintf("@%s%d:a", strings.Repeat("a?b*", 58), i))
+	}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	assert.False(t, NewExceptions(patterns).Match("@someone:a"))
+	runtime.ReadMemStats(&after)
+	assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(2<<20))
 }
 
 func TestPatternOfWildcardsAloneMatchesEveryone(t *testing.T) {

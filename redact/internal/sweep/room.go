@@ -266,14 +266,15 @@ func (w *roomRun) quarantine(ctx context.Context, events []action.Target, do mod
 
 func (w *roomRun) checkNames(ctx context.Context, found source.Scan) {
 	senders := &w.plan.Senders
+	var writers []id.UserID
 	for _, user := range senders.Named {
-		switch sender := found.Senders[user]; {
-		case senders.Many && !w.plan.Rooms.Many && w.acts.Grant.IsModerator(user) && !senders.Except.Match(user):
+		if sender := found.Senders[user]; sender != nil && sender.Matched > 0 {
+			writers = append(writers, user)
+		} else if senders.Many && !w.plan.Rooms.Many && w.acts.Grant.IsModerator(user) && !senders.Except.Match(user) {
 			w.names.Spared(user)
-		case sender != nil && sender.Matched > 0:
-			w.names.Found([]id.UserID{user})
 		}
 	}
+	w.names.Found(writers)
 	if open := w.names.Open(); len(open) > 0 {
 		users, sure := w.events.WhoWasHere(ctx, open)
 		if w.names.Found(users); !sure {
