@@ -213,11 +213,16 @@ func TestConsoleWordsEachStateOfThePushesAndAnnouncesOnlyAChangeOfState(t *testi
 func TestConsoleFoldsManyUncertainSendersAndShowsTheirIDsAsText(t *testing.T) {
 	s := newScene(t)
 	const odd = `@"><u>&room=!other#` + "\u202E:remote.example"
-	var senders []testserver.Object
-	for i := range 7 {
-		senders = append(senders, testserver.Object{"user_id": fmt.Sprintf("@raider%d:remote.example", i), "uncertain": 2})
+	notes := []testserver.Object{{"kind": "left", "code": "refused", "text": "<u>No", "room_id": s.room}}
+	uncertain := func(user string, events int) {
+		notes = append(notes, testserver.Object{
+			"kind": "left", "code": "uncertain", "text": "They stay.", "room_id": s.room, "user_id": user, "count": events,
+		})
 	}
-	senders = append(senders, testserver.Object{"user_id": odd, "uncertain": 1})
+	for i := range 7 {
+		uncertain(fmt.Sprintf("@raider%d:remote.example", i), 2)
+	}
+	uncertain(odd, 1)
 	requests := make(chan map[string]any, 2)
 	routes := http.NewServeMux()
 	routes.HandleFunc("POST /_redactd/v1/sweeps", func(w http.ResponseWriter, r *http.Request) {
@@ -226,8 +231,9 @@ func TestConsoleFoldsManyUncertainSendersAndShowsTheirIDsAsText(t *testing.T) {
 		requests <- request
 		assert.NoError(t, json.NewEncoder(w).Encode(testserver.Object{
 			"state": "done", "by": "time", "until": time.Now().UnixMilli(), "matched": 0, "uncertain": 15, "skipped": 6,
+			"notes": notes, "complete": false,
 			"rooms": []testserver.Object{{
-				"room_id": s.room, "failed": 0, "uncertain": 15, "uncertain_senders": senders, "reason_code": "refused", "reason": "<u>No",
+				"room_id": s.room, "failed": 0, "uncertain": 15,
 				"skipped": 6, "skipped_because": testserver.Object{"too_old": 3, "not_own": 2, "<u>": 1},
 			}},
 		}))

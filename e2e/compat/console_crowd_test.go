@@ -44,10 +44,14 @@ func openCrowd(t *testing.T, s *scene, size int) (*browser, *crowd, *sweepLog) {
 		})
 	}
 	routes := http.NewServeMux()
-	sent := logSweeps(t, routes, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	sent := logSweeps(t, routes, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var confirm testserver.Object
+		_ = json.NewDecoder(r.Body).Decode(&confirm) // The browser abandons some previews.
+		delete(confirm, "dry_run")
 		assert.NoError(t, json.NewEncoder(w).Encode(testserver.Object{
 			"id": "999999", "by": "time", "created_at": time.Now().UnixMilli(), "matched": 3 * size, "banned": size, "senders": c.senders,
-			"rooms": []any{}, "unseen": []string{"pushes are <u>behind"},
+			"rooms": []any{}, "confirm": confirm, "complete": false,
+			"notes": []testserver.Object{{"kind": "unseen", "code": "rooms_unknown", "text": "pushes are <u>behind"}},
 		}))
 	}))
 	routes.HandleFunc("GET /_matrix/client/v3/rooms/{room}/event/{event}", c.serveSample)

@@ -59,8 +59,10 @@ func TestConsoleClearsARaidFourClicksFromAPastedRoomAndSendsExactlyWhatWasTicked
 	assert.ElementsMatch(t, userIDs(raiders...), ticked)
 	assert.ElementsMatch(t, ticked, request["user_ids"])
 	assert.InDelta(t, time.Now().Add(-15*time.Minute).UnixMilli(), request["since"], float64(10*time.Minute.Milliseconds()))
+	assert.ElementsMatch(t, ticked, request["only_user_ids"])
 	assert.Equal(t, testserver.Object{
 		"by": "sender", "scope": "room", "room_id": s.room.String(), "ban": true, "user_ids": request["user_ids"], "since": request["since"],
+		"only_user_ids": request["only_user_ids"], "idempotency_key": request["idempotency_key"],
 	}, request)
 	kept := slices.Concat(chat, late)
 	assert.Equal(t, kept, s.moderator.AwaitRedacted(s.room, slices.Concat(spam, more)...).Readable(kept...))

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -44,13 +45,19 @@ func logSweeps(t *testing.T, routes *http.ServeMux, next http.Handler) *sweepLog
 	return log
 }
 
+// all returns the requests, oldest first.
+func (l *sweepLog) all() []testserver.Object {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.started)
+}
+
 // only returns the one request that there must have been.
 func (l *sweepLog) only(t *testing.T) testserver.Object {
 	t.Helper()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	require.Len(t, l.started, 1)
-	return l.started[0]
+	started := l.all()
+	require.Len(t, started, 1)
+	return started[0]
 }
 
 func openLoggedConsole(t *testing.T, r *testserver.Redactd, user *testserver.User) (*browser, *sweepLog) {

@@ -27,15 +27,6 @@ export function canBeGlobal(by) {
 }
 
 /**
- * A sweep that picks people by time or address ends where its preview did: whoever writes later was not shown.
- * @param {Sweep} preview
- * @returns {{until?: number, previewed_at?: number}}
- */
-export function fixedEnd({ by, until, created_at: createdAt }) {
-  return ["time", "address", "sender_or_address"].includes(by) ? { until, previewed_at: createdAt } : {};
-}
-
-/**
  * @param {Range} range
  * @returns {Range & {since: number}}
  */

@@ -97,21 +97,6 @@ export function refusalMeaning(code) {
 }
 
 /** @type {Record<string, string | undefined>} */
-const remedies = {
-  no_one_can_act: "Ask a moderator of that room to sweep it, or invite redactd's bot and give it the power to redact.",
-  forbidden: "Ask someone who may redact in that room to sweep it.",
-  refused: "The audit log has the homeserver's answers. Once their cause is mended, sweep again.",
-  parent_not_redacted: "Redact the message itself, then try again.",
-  ban_refused: "They can still post there until someone with more power bans them.",
-  interrupted: "Sweep again to take the rest.",
-};
-
-/** @param {string} [reasonCode] */
-export function remedy(reasonCode) {
-  return remedies[reasonCode ?? ""] ?? "";
-}
-
-/** @type {Record<string, string | undefined>} */
 const causes = {
   rule: "of a kind that is never swept, such as a plain join or a room setting",
   moderator: "from moderators",

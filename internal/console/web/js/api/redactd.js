@@ -27,7 +27,16 @@ import { path, request } from "./http.js";
  * @property {string} [contains]
  * @property {boolean} [ban]
  * @property {boolean} [include_moderators]
- * @property {number} [previewed_at]
+ */
+
+/**
+ * @typedef {object} Note
+ * @property {string} code
+ * @property {"left" | "unseen" | "kept" | "unmatched" | "waiting" | "preview"} kind
+ * @property {string} text The cause, and what to do.
+ * @property {string} [room_id]
+ * @property {string} [user_id]
+ * @property {number} [count]
  */
 
 /**
@@ -65,9 +74,6 @@ import { path, request } from "./http.js";
 /**
  * @typedef {object} RoomStatus
  * @property {string} room_id
- * @property {string} [reason]
- * @property {string} [reason_code]
- * @property {string[]} [unseen]
  * @property {Record<string, number>} [skipped_because]
  * @property {{user_id: string, uncertain: number}[]} [uncertain_senders]
  */
@@ -83,9 +89,10 @@ import { path, request } from "./http.js";
  * @property {boolean} watching
  * @property {number} created_at
  * @property {number} [finished_at]
- * @property {string} [error]
  * @property {SweptRoom[]} rooms
- * @property {string[]} [unseen]
+ * @property {Note[]} notes
+ * @property {boolean} complete
+ * @property {SweepRequest} [confirm] The request that carries out a dry run. It has more keys than are listed here.
  * @property {Sender[]} [senders]
  */
 

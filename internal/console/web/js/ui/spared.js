@@ -4,6 +4,7 @@ import { mayIncludeModerators } from "../plan.js";
 import { href } from "../routes.js";
 import { count } from "../words.js";
 import { h } from "./dom.js";
+import { total } from "./notes.js";
 import { notice } from "./states.js";
 
 /**
@@ -12,9 +13,9 @@ import { notice } from "./states.js";
  * @param {() => void} [include] Changes the preview in place. Without it, the offer opens a new one.
  */
 export function sparedOffer(sweep, me, include) {
-  const spared = sweep.rooms.reduce((sum, room) => sum + (room.skipped_because?.moderator ?? 0), 0);
+  const spared = total(sweep.notes.filter(({ code }) => code === "spared_everywhere"));
   const named = ["sender", "sender_or_address"].includes(sweep.by) && (sweep.user_id || sweep.user_id_count);
-  if (spared === 0 || !named || sweep.scope !== "global" || sweep.include_moderators || !mayIncludeModerators(sweep.user_id, me)) return undefined;
+  if (spared === 0 || !named || !mayIncludeModerators(sweep.user_id, me)) return undefined;
 
   const own = sweep.user_id === me.user_id;
   const label = own ? "Include the rooms that I moderate" : "Include the rooms that they moderate";

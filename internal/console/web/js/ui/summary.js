@@ -3,6 +3,7 @@
 import { count, timeRange } from "../words.js";
 import { h } from "./dom.js";
 import { identifier, roomMention } from "./names.js";
+import { notesOf } from "./notes.js";
 import { badge } from "./states.js";
 
 /** @import { Counts, Narrowing, Sweep, SweepRequest } from "../api/redactd.js" */
@@ -53,19 +54,40 @@ export function selection(sweep) {
   );
 }
 
-/** @param {Sweep} sweep */
-export function leftEvents(sweep) {
-  return sweep.state !== "done" || sweep.failed > 0 || sweep.uncertain > 0 || sweep.rooms.some((room) => room.reason && room.reason_code !== "ban_refused");
+/** @typedef {{tone: Parameters<typeof badge>[0], label: string, headline: string}} Standing */
+
+/** @satisfies {Record<string, Standing>} */
+const standings = {
+  running: { tone: "info", label: "Running", headline: "Cleaning up. You can leave this page." },
+  retrying: { tone: "warn", label: "Retrying", headline: "Held up, and still trying. You can leave this page." },
+  cancelled: { tone: "plain", label: "Cancelled", headline: "Cancelled. What it had not reached is still there." },
+  cancelledAfterBans: { tone: "plain", label: "Cancelled", headline: "Cancelled. What it had not reached is still there, and its bans stand." },
+  failed: { tone: "bad", label: "Failed", headline: "The sweep could not finish." },
+  done: { tone: "good", label: "Done", headline: "Finished." },
+  watching: { tone: "good", label: "Watching", headline: "Finished, and watching for late arrivals." },
+  left: { tone: "warn", label: "Some left", headline: "Finished, but some events are left." },
+  banRefused: { tone: "warn", label: "Ban refused", headline: "Finished, but not every ban was made." },
+  incomplete: { tone: "warn", label: "Incomplete", headline: "Finished, but something may be left." },
+};
+
+/**
+ * @param {Sweep} sweep
+ * @returns {Standing}
+ */
+export function standing(sweep) {
+  if (sweep.state === "running") return notesOf(sweep, "waiting").length > 0 ? standings.retrying : standings.running;
+  if (sweep.state === "cancelled") return sweep.banned > 0 ? standings.cancelledAfterBans : standings.cancelled;
+  if (sweep.state === "failed") return standings.failed;
+  if (sweep.complete) return sweep.watching ? standings.watching : standings.done;
+  const left = notesOf(sweep, "left");
+  if (left.length === 0) return standings.incomplete;
+  return left.every(({ code }) => code === "ban_refused") ? standings.banRefused : standings.left;
 }
 
 /** @param {Sweep} sweep */
 export function stateBadge(sweep) {
-  if (sweep.state === "running") return sweep.error ? badge("warn", "Retrying") : badge("info", "Running");
-  if (sweep.state === "cancelled") return badge("plain", "Cancelled");
-  if (sweep.state === "failed") return badge("bad", "Failed");
-  if (leftEvents(sweep)) return badge("warn", "Some left");
-  if (sweep.bans_refused > 0) return badge("warn", "Ban refused");
-  return sweep.watching ? badge("good", "Watching") : badge("good", "Done");
+  const { tone, label } = standing(sweep);
+  return badge(tone, label);
 }
 
 /** @param {Counts} counts */

@@ -1,7 +1,7 @@
 // Choosing a sweep beside its live preview.
 
 import { previewSweep } from "../api/redactd.js";
-import { canBan, fixedEnd, sweepRequest } from "../plan.js";
+import { canBan, sweepRequest } from "../plan.js";
 import { fill, h } from "../ui/dom.js";
 import { identifier, roomMention } from "../ui/names.js";
 import { sparedOffer } from "../ui/spared.js";
@@ -65,7 +65,7 @@ export function cleanView({ params, me, signal }) {
    * @param {Sweep} preview
    */
   function cutOff(request, preview) {
-    const end = fixedEnd(preview).until;
+    const end = (preview.confirm ?? preview).until;
     if (!end) return undefined;
     const recount = () => {
       title.focus();
@@ -82,11 +82,12 @@ export function cleanView({ params, me, signal }) {
    * @param {Sweep} preview
    */
   function offer(request, preview) {
-    const whole = () => ({ ...request, ...fixedEnd(preview), ...form.extras() });
+    const whole = () => ({ ...request, ...form.extras() });
+    const label = preview.matched > 0 ? `Redact ${count(preview.matched, "event")}` : "Sweep anyway";
     fill(actions,
-      preview.matched === 0
-        ? unavailable("Nothing to redact")
-        : h("button", { type: "button", class: "primary", click: () => confirmSweep(whole(), signal, { preview }) }, `Redact ${count(preview.matched, "event")}`),
+      preview.confirm
+        ? h("button", { type: "button", class: "primary", click: () => confirmSweep(whole(), signal, { preview }) }, label)
+        : unavailable(preview.matched > 0 ? "Narrow the selection" : "Nothing to redact"),
       canBan(preview, me) && h("button", { type: "button", class: "danger", click: () => confirmSweep({ ...whole(), ban: true }, signal) }, "Ban and clean up"),
     );
   }

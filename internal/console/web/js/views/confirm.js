@@ -1,10 +1,12 @@
 // The last question before something that cannot be undone, and then the doing of it.
 
+import { ApiError } from "../api/http.js";
 import { previewSweep, startSweep } from "../api/redactd.js";
 import { href, navigate } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm } from "../ui/forms.js";
 import { foreignText, identifier, roomMention } from "../ui/names.js";
+import { unmatched, whatStays, whyNoConfirm } from "../ui/notes.js";
 import { failure, loading, notice } from "../ui/states.js";
 import { selection } from "../ui/summary.js";
 import { count, moment } from "../words.js";
@@ -20,7 +22,8 @@ import { count, moment } from "../words.js";
  */
 
 /**
- * @param {SweepRequest} request Exactly what will be selected.
+ * What is sent is the `confirm` of the dry run whose counts are shown, so sending it twice starts one sweep.
+ * @param {SweepRequest} request What to count. Its reason and quarantine need not have been in the preview.
  * @param {AbortSignal} signal
  * @param {Options} [options]
  */
@@ -33,32 +36,55 @@ export function confirmSweep(request, signal, { preview, warning, extras, onStar
   const buttons = h("div", { class: "buttons" }, back);
   const dialog = h("dialog", { "aria-labelledby": title.id }, actionForm(run, title, body, progress, buttons));
   const open = new AbortController();
+  /** @type {SweepRequest | undefined} */
+  let confirm;
 
   async function run() {
+    if (!confirm) return;
     back.disabled = true;
     fill(progress, loading("Starting the sweep…"));
     try {
-      const { id } = await startSweep({ ...request, ...extras?.values() });
+      const { id } = await startSweep({ ...confirm, ...extras?.values() });
       onStart?.();
       navigate(href("sweep", { id }));
-    } finally {
+    } catch (error) {
       fill(progress);
+      if (!(error instanceof ApiError && error.status === 409)) throw error;
+      onStart?.();
+      alreadyStarted();
+    } finally {
       back.disabled = false;
     }
   }
 
+  function alreadyStarted() {
+    const sweeps = h("a", { class: "button", href: href("sweeps") }, "See the sweeps");
+    fill(title, "This sweep has already started");
+    fill(body, h("p", {}, "Your earlier press reached the server, though its reply was lost. What you have changed since does not apply."));
+    fill(buttons, back, sweeps);
+    sweeps.focus();
+  }
+
   /** @param {Sweep} counted */
   function ask(counted) {
+    if (!counted.confirm) {
+      fill(title, "There is nothing to confirm");
+      fill(body, h("p", {}, ...whyNoConfirm(counted)), unmatched(counted), whatStays(counted, { open: !counted.complete }));
+      return;
+    }
+    confirm = { ...counted.confirm, reason: request.reason, quarantine_media: request.quarantine_media };
     const events = count(counted.matched, "event");
-    const whom = request.user_ids ? ` ${count(counted.banned, "account")}` : "";
-    fill(title, request.ban && counted.banned > 0 ? `Ban${whom}, and redact ${events}?` : `Redact ${events}?`);
+    const whom = confirm.user_ids ? ` ${count(counted.banned, "account")}` : "";
+    fill(title, confirm.ban && counted.banned > 0 ? `Ban${whom}, and redact ${events}?` : `Redact ${events}?`);
     fill(body,
-      h("ul", { class: "points" }, ...points(request, counted).map((point) => point && h("li", {}, ...point))),
+      h("ul", { class: "points" }, ...points(confirm, counted).map((point) => point && h("li", {}, ...point))),
       warning && notice("warn", h("p", {}, warning)),
+      unmatched(counted),
+      !counted.complete && whatStays(counted),
       extras?.element,
       h("p", {}, h("strong", {}, "A redaction cannot be undone.")),
     );
-    buttons.append(h("button", { class: "danger" }, request.ban ? "Ban and redact" : "Redact now"));
+    buttons.append(h("button", { class: "danger" }, confirm.ban ? "Ban and redact" : "Redact now"));
   }
 
   async function countFirst() {

@@ -3,9 +3,9 @@
 import { href } from "../routes.js";
 import { h } from "../ui/dom.js";
 import { foldedList } from "../ui/folded.js";
-import { leftovers } from "../ui/leftovers.js";
 import { person, room } from "../ui/names.js";
-import { empty } from "../ui/states.js";
+import { noteList, notesOf, whyNoConfirm } from "../ui/notes.js";
+import { empty, notice } from "../ui/states.js";
 import { count } from "../words.js";
 
 /**
@@ -14,7 +14,7 @@ import { count } from "../words.js";
  * @param {...import("../ui/dom.js").Child} remarks They go under the total.
  */
 export function previewReport(request, preview, ...remarks) {
-  if (preview.matched === 0) return [nothing(preview), ...remarks, ...leftovers(preview)];
+  if (preview.matched === 0) return [nothing(preview), ...remarks, ...noteList(preview)];
   const rooms = preview.rooms.filter(({ matched }) => matched > 0);
   const onlyRoom = rooms.length === 1 ? rooms[0].room_id : undefined;
   const when = { since: request.since?.toString(), until: request.until?.toString() };
@@ -25,6 +25,7 @@ export function previewReport(request, preview, ...remarks) {
       h("p", { class: "figure" }, h("strong", {}, preview.matched.toLocaleString()), preview.matched === 1 ? " event to redact" : " events to redact"),
       preview.soft_failed > 0 && h("p", { class: "quiet" }, `Includes ${preview.soft_failed.toLocaleString()} soft-failed: hidden here, but other servers may show them.`),
     ),
+    !preview.confirm && notice("warn", h("p", {}, ...whyNoConfirm(preview))),
     ...remarks,
     breakdown("By sender", preview.senders?.filter(({ matched }) => matched > 0) ?? [], ({ user_id: user }) => ({
       label: person(user, onlyRoom),
@@ -34,16 +35,16 @@ export function previewReport(request, preview, ...remarks) {
       label: room(roomId),
       narrowed: oneSender && !onlyRoom ? href("clean", { user: preview.user_id, room: roomId, ...when }) : undefined,
     })),
-    ...leftovers(preview),
+    ...noteList(preview),
   ];
 }
 
 /** @param {import("../api/redactd.js").Sweep} preview */
-function nothing({ by, uncertain, rooms }) {
-  if (uncertain > 0) return empty("Nothing is certain to be in this range", "Some events may be. Their senders are below.");
-  if (rooms.some(({ reason }) => reason)) return empty("Nothing that you can redact", "Something is left, for the reasons below.");
-  if (by === "relation") return empty("Nothing to redact", "This message has none, or they are gone already.");
-  return empty("Nothing to redact", "It may be gone already. If not, check the user ID, or widen the time range or the rooms.");
+function nothing(preview) {
+  const left = notesOf(preview, "left");
+  if (preview.confirm) return empty("Nothing found so far", "The sweep itself may find more than this preview could see.");
+  if (left.some(({ code }) => code === "uncertain")) return empty("Nothing is certain to be in this range", ...whyNoConfirm(preview));
+  return empty(left.length > 0 ? "Nothing that you can redact" : "Nothing to redact", ...whyNoConfirm(preview));
 }
 
 /**

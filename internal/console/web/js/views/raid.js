@@ -13,8 +13,8 @@ import { currentSession, noteCleaned } from "../session.js";
 import { fill, h } from "../ui/dom.js";
 import { extraFields } from "../ui/extras.js";
 import { exactInput, field } from "../ui/forms.js";
-import { leftovers } from "../ui/leftovers.js";
 import { roomMention } from "../ui/names.js";
+import { whatStays } from "../ui/notes.js";
 import { rangePicker } from "../ui/range.js";
 import { empty, failure, incompleteAddress, loading, notice, unavailable } from "../ui/states.js";
 import { count, moment } from "../words.js";
@@ -115,7 +115,10 @@ export function raidView({ params, me, signal }) {
     fill(report,
       filter.contains && h("small", {}, "Only the messages that contain this are counted and redacted."),
       tickNewcomers && cleanedAt !== undefined && h("small", {}, "Only those who joined since your last clean-up here are ticked for you."),
-      whatStays(preview),
+      whatStays(preview, {
+        open: !preview.complete,
+        remark: uncertain.size > 0 && "Ticking a sender can take their uncertain events too. The last count, before you confirm, includes them.",
+      }),
       senders.length > 0 ? senderList(senders, { roomId, ticks, readSample, onTick, signal: current }) : nobody(filter),
     );
     onTick();
@@ -217,19 +220,6 @@ function openDoorNotice(roomId) {
     place.hidden = rules?.join_rule !== "public";
   });
   return place;
-}
-
-/**
- * Folded away while it holds only what every room has, such as plain joins.
- * @param {Sweep} preview
- */
-function whatStays(preview) {
-  const notes = leftovers(preview).filter(Boolean);
-  const open = Boolean(preview.unseen?.length) || preview.rooms.some((room) => room.reason || room.skipped_because?.unreadable);
-  return notes.length > 0 && h("details", { class: "stays", open }, h("summary", {}, "What stays"), h("div", { class: "flow" },
-    preview.uncertain > 0 && h("p", {}, "Ticking a sender can take their uncertain events too. The last count, before you confirm, includes them."),
-    ...notes,
-  ));
 }
 
 /** @param {Filter} filter */

@@ -6,11 +6,11 @@ import { poll } from "../poll.js";
 import { href } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm } from "../ui/forms.js";
-import { leftovers } from "../ui/leftovers.js";
 import { foreignText, identifier, room } from "../ui/names.js";
+import { noteList } from "../ui/notes.js";
 import { sparedOffer } from "../ui/spared.js";
 import { failure, loading, reconnecting } from "../ui/states.js";
-import { banTally, leftEvents, selection, stateBadge, tally } from "../ui/summary.js";
+import { banTally, selection, standing, stateBadge, tally } from "../ui/summary.js";
 import { entryName, moment } from "../words.js";
 
 /** @import { Sweep } from "../api/redactd.js" */
@@ -54,7 +54,8 @@ export function sweepView({ params, me, signal }) {
     const running = sweep.state === "running";
 
     fill(subject, selection(sweep));
-    if (headline.textContent !== outcome(sweep)) fill(headline, outcome(sweep));
+    const outcome = standing(sweep).headline;
+    if (headline.textContent !== outcome) fill(headline, outcome);
     fill(state, stateBadge(sweep));
     bar.max = Math.max(sweep.matched, 1);
     if (running && sweep.matched === 0) bar.removeAttribute("value");
@@ -63,14 +64,14 @@ export function sweepView({ params, me, signal }) {
     fill(figures, counts(sweep));
     fill(details, rooms(sweep), origin(sweep));
     // The notes hold links and folds, which progress alone must not rebuild.
-    const noted = JSON.stringify([sweep.error, sweep.unseen, sweep.rooms.map((swept) => ({ ...swept, matched: 0, redacted: 0, soft_failed: 0, quarantined: 0, banned: 0, invites_withdrawn: 0 }))]);
-    if (noted !== shownNotes) fill(notes, sparedOffer(sweep, me), ...leftovers(sweep));
+    const noted = JSON.stringify([sweep.notes, sweep.rooms.map((swept) => swept.skipped_because)]);
+    if (noted !== shownNotes) fill(notes, sparedOffer(sweep, me), ...noteList(sweep));
     shownNotes = noted;
 
     stop.hidden = !running && !sweep.watching;
     stopButton.textContent = !running && sweep.watching ? "Stop watching" : "Cancel the sweep";
     const review = reviewAddress(sweep);
-    again.hidden = running || !leftEvents(sweep) || !review;
+    again.hidden = running || sweep.complete || !review;
     again.href = review ?? "";
     log.href = href("audit", { sweep_id: sweep.id });
     card.hidden = false;
@@ -90,16 +91,6 @@ export function sweepView({ params, me, signal }) {
   });
 
   return h("div", { class: "flow" }, h("div", {}, h("h1", {}, "Sweep"), subject), status, card);
-}
-
-/** @param {Sweep} sweep */
-function outcome(sweep) {
-  if (sweep.state === "running") return sweep.error ? "Held up, and still trying. You can leave this page." : "Cleaning up. You can leave this page.";
-  if (sweep.state === "cancelled") return `Cancelled. What it had not reached is still there${sweep.banned > 0 ? ", and its bans stand" : ""}.`;
-  if (sweep.state === "failed") return "The sweep could not finish.";
-  if (leftEvents(sweep)) return "Finished, but some events are left.";
-  if (sweep.bans_refused > 0) return "Finished, but not every ban was made.";
-  return sweep.watching ? "Finished, and watching for late arrivals." : "Finished.";
 }
 
 /** @param {Sweep} sweep */

@@ -5,10 +5,11 @@ import { href } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { radioGroup } from "../ui/forms.js";
 import { foreignText, identifier } from "../ui/names.js";
+import { notesOf, noteText } from "../ui/notes.js";
 import { pagedList } from "../ui/pages.js";
 import { empty } from "../ui/states.js";
 import { banTally, selection, stateBadge, tally } from "../ui/summary.js";
-import { count, moment, sentence } from "../words.js";
+import { count, moment } from "../words.js";
 
 const states = [
   { value: "", label: "All" },
@@ -41,14 +42,15 @@ export function sweepsView({ signal }) {
 
 /** @param {import("../api/redactd.js").Sweep} sweep */
 function row(sweep) {
-  const reasons = sweep.rooms.flatMap((room) => room.reason ?? []);
-  const whyLeft = sweep.error ?? reasons[0];
+  const troubles = notesOf(sweep, "waiting", "left");
+  const first = troubles.find((note) => !note.room_id) ?? troubles.at(0);
+  const otherRooms = new Set(troubles.map((note) => note.room_id).filter((room) => room && room !== first?.room_id)).size;
   return h("li", {}, h("a", { class: "row", href: href("sweep", { id: sweep.id }) },
     h("span", { class: "grow" },
       selection(sweep),
       h("small", {}, [tally(sweep), banTally(sweep), moment(sweep.created_at), "by "].filter(Boolean).join(" · "), identifier(sweep.requester)),
       sweep.reason && h("small", {}, "Reason: ", foreignText(sweep.reason)),
-      whyLeft && h("small", { class: "problem" }, foreignText(sentence(whyLeft)), reasons.length > 1 && ` See ${count(reasons.length - 1, "more room")} too.`),
+      first && h("small", { class: "problem" }, noteText(first), otherRooms > 0 && ` See ${count(otherRooms, first.room_id ? "more room" : "room")} too.`),
     ),
     stateBadge(sweep),
   ));
