@@ -167,3 +167,16 @@ func TestLongListBansThoseWhoAreSendingThenClearsScreensAndBansStrangersLast(t *
 	}
 	require.Equal(t, []string{"spamme", "newest", "lurker", "older", "absent"}, slices.Compact(order))
 }
+
+func TestRepeatedTransactionDrawsNothingFromTheRoomsAllowance(t *testing.T) {
+	s := newScene(t, settings{"redaction.federated_pace": "0.001"}).withReader()
+	path := testserver.Path("/_matrix/client/v3/rooms/%s/redact/%s/again", s.room, s.flood(1)[0])
+	for range 12 {
+		s.spammer.Via(s.redactd).Must(http.MethodPut, path, object{})
+	}
+	s.Settle()
+	s.pushFlood(55)
+	s.answerRedactions(testserver.Anything)
+
+	require.Equal(t, batch{Total: 55}, s.redactUser(100))
+}

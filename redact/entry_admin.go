@@ -24,7 +24,7 @@ var ErrForSynapse = errors.New("the request is for Synapse")
 var ErrInProgress = sweep.ErrInProgress
 
 // AdminRequest is a call of Synapse's admin redaction.
-type AdminRequest = plan.AdminRequest
+type AdminRequest plan.AdminRequest
 
 func (e *Engine) checkServerAdmin(ctx context.Context, caller *Caller) error {
 	isAdmin, err := caller.session.IsServerAdmin(ctx)
@@ -42,7 +42,7 @@ func (e *Engine) RedactAsAdmin(ctx context.Context, caller *Caller, request Admi
 	if err := e.checkServerAdmin(ctx, caller); err != nil {
 		return 0, err
 	}
-	s, err := plan.ForAdmin(caller.UserID(), request, e.authority.Server)
+	s, err := plan.ForAdmin(caller.UserID(), plan.AdminRequest(request), e.authority.Server)
 	if err != nil {
 		return 0, ErrForSynapse
 	}

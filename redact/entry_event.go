@@ -114,6 +114,7 @@ func (e *Engine) forwardRedaction(ctx context.Context, caller *Caller, sweep *st
 	if single.Swept != "" {
 		return json.Marshal(map[string]id.EventID{"event_id": single.Swept})
 	}
+	began := time.Now()
 	sendCtx, cancel := context.WithTimeout(ctx, action.Timeout)
 	defer cancel()
 	reply, err := caller.session.Forward(sendCtx, request)
@@ -124,16 +125,15 @@ func (e *Engine) forwardRedaction(ctx context.Context, caller *Caller, sweep *st
 		}
 		return nil, err
 	}
-	e.countSent(ctx, sweep.RoomID)
 	// The redaction has been made or not, whatever fails from here on, and the caller is owed the homeserver's reply.
-	err = e.recordRedaction(ctx, caller, sweep, id.EventID(facts.Storable(reply.Get("event_id").Str)))
+	err = e.recordRedaction(ctx, caller, sweep, id.EventID(facts.Storable(reply.Get("event_id").Str)), began)
 	if single.Release(ctx, err == nil); err != nil {
 		zerolog.Ctx(ctx).Error().Err(err).Stringer("event", sweep.EventID).Msg("A redaction is missing from the audit log")
 	}
 	return []byte(reply.Raw), nil
 }
 
-func (e *Engine) recordRedaction(ctx context.Context, caller *Caller, sweep *store.Sweep, redaction id.EventID) error {
+func (e *Engine) recordRedaction(ctx context.Context, caller *Caller, sweep *store.Sweep, redaction id.EventID, began time.Time) error {
 	if redaction == "" {
 		// A delayed event has no ID yet.
 		return nil
@@ -144,6 +144,10 @@ func (e *Engine) recordRedaction(ctx context.Context, caller *Caller, sweep *sto
 	}
 	if err != nil {
 		return err
+	}
+	// A repeated transaction is answered with an older event, and costs the other servers nothing.
+	if made.Age <= time.Since(began).Milliseconds()+1 {
+		e.countSent(ctx, sweep.RoomID)
 	}
 	if err := e.source.Remember(ctx, *made); err != nil {
 		return err

@@ -5,6 +5,8 @@ import (
 	"context"
 	"time"
 
+	"maunium.net/go/mautrix/id"
+
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/plan"
 	"redactd/redact/internal/refusal"
@@ -28,17 +30,35 @@ const (
 	ScopeGlobal = "global"
 )
 
-type (
-	// SweepRequest is a moderator's or operator's sweep.
-	SweepRequest = plan.Request
-	// Terms narrow a sweep, or add to what it does.
-	Terms = plan.Terms
-)
+// SweepRequest is a moderator's or operator's sweep.
+type SweepRequest struct {
+	By, Scope    string
+	Room         id.RoomID
+	Event        id.EventID
+	User         id.UserID
+	Since, Until int64
+	Reason       string
+	Quarantine   bool
+	// Terms is nil in a request that has none.
+	Terms *Terms
+	// Key makes a repeat of the request the same sweep, for a day.
+	Key string
+}
+
+// Terms narrow a sweep, or add to what it does. A list that narrows is nil where it is absent, and refused where it is empty.
+type Terms plan.Terms
+
+func (r SweepRequest) forPlan() plan.Request {
+	return plan.Request{
+		By: r.By, Scope: r.Scope, Room: r.Room, Event: r.Event, User: r.User, Since: r.Since, Until: r.Until,
+		Reason: r.Reason, Quarantine: r.Quarantine, Terms: (*plan.Terms)(r.Terms), Key: r.Key,
+	}
+}
 
 // StartSweep checks a request and starts its sweep. A repeat of one that has a key returns the same sweep.
 func (e *Engine) StartSweep(ctx context.Context, caller *Caller, request SweepRequest) (_ *store.Sweep, err error) {
 	defer export(&err)
-	s, err := plan.ForRequest(caller.UserID(), request, plan.Secret(e.secret))
+	s, err := plan.ForRequest(caller.UserID(), request.forPlan(), plan.Secret(e.secret))
 	if err != nil {
 		return nil, e.refuse(ctx, s, err)
 	}

@@ -41,7 +41,7 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 	if e.previews.add(caller.UserID(), 1) > e.config.Limits.SweepsPerCaller {
 		return nil, sweep.ErrTooMany
 	}
-	s, err := plan.ForRequest(caller.UserID(), request, plan.Secret(e.secret))
+	s, err := plan.ForRequest(caller.UserID(), request.forPlan(), plan.Secret(e.secret))
 	if err == nil {
 		err = e.admit(ctx, caller, s)
 	}
@@ -49,12 +49,14 @@ func (e *Engine) PreviewSweep(ctx context.Context, caller *Caller, request Sweep
 		return nil, err
 	}
 	s.State, s.CreatedAt = store.Done, time.Now().UnixMilli()
-	found, err := e.runner.Preview(ctx, request, s, caller.session)
+	found, err := e.runner.Preview(ctx, request.forPlan(), s, caller.session)
 	if err != nil {
 		return nil, err
 	}
-	preview := &Preview{
-		Sweep: s, Senders: map[id.UserID]int{}, Details: map[id.UserID]SenderDetails{}, UnsearchedRooms: found.Unsearched, Confirm: found.Confirm,
+	preview := &Preview{Sweep: s, Senders: map[id.UserID]int{}, Details: map[id.UserID]SenderDetails{}, UnsearchedRooms: found.Unsearched}
+	if confirm := found.Confirm; confirm != nil {
+		request.Until, request.Terms, request.Key = confirm.Until, (*Terms)(confirm.Terms), confirm.Key
+		preview.Confirm = &request
 	}
 	for user, sender := range found.Senders {
 		details := SenderDetails{JoinedAt: sender.JoinedAt, Newcomer: sender.Newcomer}

@@ -234,8 +234,11 @@ func (p *Plan) AcceptedAt() int64 { return p.Events.createdAt }
 
 // Confirms reports whether the plan may do anything about a sender in a room. One that confirms a preview is held to what that showed.
 func (p *Plan) Confirms(room id.RoomID, sender id.UserID) bool {
-	return (p.onlyRooms == nil || p.onlyRooms[room]) && (p.onlyUsers == nil || p.onlyUsers[sender])
+	return p.ConfirmsRoom(room) && (p.onlyUsers == nil || p.onlyUsers[sender])
 }
+
+// ConfirmsRoom is Confirms for anyone.
+func (p *Plan) ConfirmsRoom(room id.RoomID) bool { return p.onlyRooms == nil || p.onlyRooms[room] }
 
 // Confirmed lists the senders that the plan is held to, if any.
 func (p *Plan) Confirmed() []id.UserID { return slices.Collect(maps.Keys(p.onlyUsers)) }

@@ -150,3 +150,18 @@ func TestEachWayInHasItsOwnRightsAndRooms(t *testing.T) {
 	assert.Equal(t, Rooms{Named: []id.RoomID{otherRoom, testRoom}, Many: true}, Of(admin).Rooms)
 	assert.Equal(t, rules.Rights{Reach: rules.ReachOfAdmin, Target: spammer, NeedsOthers: true, AsRequester: true}, Of(admin).Rights)
 }
+
+func TestListsThatWouldTakeLongToCompareAreRefused(t *testing.T) {
+	list := func(n int, format string) (users []id.UserID) {
+		for i := range n {
+			users = append(users, id.UserID(fmt.Sprintf(format, i)))
+		}
+		return users
+	}
+	terms := &Terms{Users: list(maxUsers, "@raider%d:spam.example.org"), Except: list(100, "@*:friendly%d.example.org")}
+	_, err := ForRequest(moderator, Request{By: "sender", Scope: "global", Terms: terms}, "")
+	require.NoError(t, err)
+	terms.Except = list(maxUsers, "@*%0240d:x")
+	_, err = ForRequest(moderator, Request{By: "sender", Scope: "global", Terms: terms}, "")
+	require.ErrorContains(t, err, "too many patterns")
+}

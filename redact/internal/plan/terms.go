@@ -17,6 +17,8 @@ import (
 const (
 	maxUsers, maxGlobs, maxTypes = 5000, 500, 64
 	maxContains                  = 1000
+	// maxComparisons bounds the bytes of all named users times those of all exceptions that are patterns, as each is held against each.
+	maxComparisons = 1 << 29
 )
 
 // Terms narrow a sweep, or add to what it does. A list that narrows is nil where it is absent, and refused where it is empty.
@@ -60,6 +62,8 @@ func (t *Terms) checkValues() error {
 		return refusal.Invalid("types and rel_types must each have 1 to %d items, or be left out", maxTypes)
 	case t.Contains != nil && (strings.TrimSpace(*t.Contains) == "" || len(*t.Contains) > maxContains):
 		return refusal.Invalid("contains must be some text of up to %d bytes, or be left out", maxContains)
+	case bytesOf(t.Users, "")*bytesOf(t.Except, "*?") > maxComparisons:
+		return refusal.Invalid("except_user_ids has too many patterns for so many user_ids: leave those users out of the list instead")
 	case t.PreviewedAt < 0 || isMistakenTime(t.PreviewedAt):
 		return refusal.Invalid("previewed_at must be the created_at of a dry run")
 	}
@@ -86,6 +90,16 @@ func (t *Terms) checkValues() error {
 		}
 	}
 	return nil
+}
+
+// bytesOf adds up the lengths of the IDs that hold one of some characters, or with none of all.
+func bytesOf(users []id.UserID, anyOf string) (total int64) {
+	for _, user := range users {
+		if anyOf == "" || strings.ContainsAny(string(user), anyOf) {
+			total += int64(len(user))
+		}
+	}
+	return total
 }
 
 func isLabel(text string) bool {

@@ -37,6 +37,7 @@ const (
 	State        Code = "state"
 	SenderSpared Code = "sender_spared"
 	Unconfirmed  Code = "unconfirmed"
+	FoundLate    Code = "found_late"
 
 	SoftFailedHistory Code = "soft_failed_history"
 	HiddenHistory     Code = "hidden_history"
@@ -57,13 +58,12 @@ const (
 	TooManyToConfirm Code = "too_many_to_confirm"
 )
 
-// life is how long a stored note holds.
+// life is how long a stored note holds. Without one, it holds for good.
 type life int
 
 const (
-	always life = iota
 	// Until the room is finished, a new run finds out for itself.
-	untilRetried
+	untilRetried life = iota + 1
 	oneRun
 	oneLook
 )
@@ -113,6 +113,7 @@ var meanings = map[Code]meaning{
 	SparedEverywhere: {
 		kind: Left, life: oneLook, listed: true,
 		sentence: "The sender is a moderator here, so their events were spared. A sweep that names this room takes them, as does include_moderators.",
+		cure:     "That needs user IDs in place of a pattern.",
 	},
 	failed:    {kind: Left, sentence: "The sweep failed", cure: "Sweep again when the cause is gone."},
 	cancelled: {kind: Left, sentence: "The sweep was cancelled, so what it had not yet taken stays, as does anything that arrives late", cure: "Sweep again to take that."},
@@ -127,6 +128,9 @@ var meanings = map[Code]meaning{
 	Unconfirmed: {
 		kind: Kept, harmless: true, life: oneLook,
 		sentence: "This sender fits the request here, but the preview that was confirmed did not show that, so nothing was done about it. Preview again to take them.",
+	},
+	FoundLate: {
+		kind: Kept, life: oneLook, sentence: "This sender turned out to fit only after the sweep had fixed whom it takes, so their events stay. Sweep again to take them.",
 	},
 	SenderSpared: {
 		kind: Kept, life: oneLook, listed: true,

@@ -56,7 +56,12 @@ func Of(s *store.Sweep) (notes []Note, complete bool) {
 	for i := range s.Rooms {
 		add(s.Rooms[i].RoomID, ofRoom(s, &s.Rooms[i])...)
 	}
-	add("", withReleased(findings(s.Notes), s.Unseen)...)
+	for _, f := range withReleased(findings(s.Notes), s.Unseen) {
+		if Code(f.Code) == unknownBanned && s.Total().BansRefused > 0 {
+			f.Code = string(unknownUser)
+		}
+		add("", f)
+	}
 	return notes, complete
 }
 

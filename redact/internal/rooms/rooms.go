@@ -190,7 +190,7 @@ func (f *Finder) Leaves(ctx context.Context, p *plan.Plan, room id.RoomID, calle
 		return names.Match(e.Sender) && !except.Match(e.Sender) && !e.Redacted && rules.Sweepable(&e, rules.Version{}, p.Requester, f.StateTypes)
 	}
 	among := &store.Among{Senders: senders, Types: p.Events.Types}
-	indexed, err := index.Candidates(ctx, store.Selection{Room: room, Among: among, Since: since, Until: until}, nil, glanceSize)
+	indexed, err := index.Candidates(ctx, store.Selection{Room: room, Among: among, Since: since, Until: until, Doubtful: true}, nil, glanceSize)
 	found := slices.ContainsFunc(indexed, func(c store.Candidate) bool { return wouldGo(c.Event.Event) && len(c.Redactors) == 0 })
 	if found || err != nil || !joined || p.Senders.Many {
 		return found, err
@@ -206,6 +206,7 @@ func (f *Finder) Leaves(ctx context.Context, p *plan.Plan, room id.RoomID, calle
 		return true, ctx.Err()
 	}
 	return slices.ContainsFunc(page.Events, func(e facts.Event) bool {
-		return wouldGo(e) && e.Timestamp >= since && (until == 0 || e.Timestamp <= until)
+		// An event with a false date may lie anywhere.
+		return wouldGo(e) && (e.Timestamp >= since && (until == 0 || e.Timestamp <= until) || rules.IsFalseDate(e.Timestamp, time.Now().UnixMilli()))
 	}), nil
 }

@@ -2,11 +2,13 @@ package rooms
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
+	"redactd/internal/testing/sim/memserver"
 	"redactd/internal/testing/stage"
 	"redactd/internal/testing/testserver"
 	"redactd/redact/internal/authority"
@@ -59,4 +61,16 @@ func TestRoomWithoutAuthorityIsNamedOnlyToAMemberAndOnlyIfSomethingStays(t *test
 		require.NoError(t, err)
 		assert.Equal(t, want, leaves, room)
 	}
+}
+
+func TestFalseDateDoesNotHideARoomWithoutAuthority(t *testing.T) {
+	s := stage.New(t)
+	const far = "@spammer:far.test"
+	s.SetMember(far, far, "join")
+	_, err := s.Home.Send(memserver.Draft{Room: string(s.Room), Sender: far, Type: "m.room.message", Claimed: time.Now().Add(time.Hour)})
+	require.NoError(t, err)
+	ranged := &store.Sweep{By: "sender", Scope: "global", Requester: stage.Regular, UserID: far, Until: time.Now().UnixMilli(), Terms: store.Terms{Ends: true}}
+	leaves, err := finder(s).Leaves(t.Context(), plan.Of(ranged), s.Room, nil)
+	require.NoError(t, err)
+	assert.True(t, leaves)
 }

@@ -48,6 +48,8 @@ const (
 	EarlierStay
 	// Unconfirmed events are of a sender or a room that the confirmed preview did not show.
 	Unconfirmed
+	// Unchosen events are of a sender who was found only after the sweep had fixed whom it takes.
+	Unchosen
 )
 
 // Place believes a remote event's date unless there is proof against it, and when in doubt keeps the event.

@@ -63,7 +63,7 @@ func (r *Room) place(ctx context.Context, grant *authority.Grant, page []store.C
 			*placement = rules.Protected
 		default:
 			// Anyone who was not chosen stays, whatever has changed since.
-			return false
+			*placement = rules.Unchosen
 		}
 		return true
 	})

@@ -40,8 +40,8 @@ type Scan struct {
 	// Senders are those who have an event in the selection, be it only a join that stays.
 	Senders map[id.UserID]*Sender
 
-	state               int
-	spared, unconfirmed map[id.UserID]int
+	state                         int
+	spared, unconfirmed, unchosen map[id.UserID]int
 }
 
 // Sender is one in a preview.
@@ -74,7 +74,7 @@ func (s *Sender) add(e *store.Event) {
 func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (Scan, error) {
 	found := Scan{
 		At: time.Now().UnixMilli(), Skipped: map[report.Code]int{}, Uncertain: map[id.UserID]int{}, Senders: map[id.UserID]*Sender{},
-		spared: map[id.UserID]int{}, unconfirmed: map[id.UserID]int{},
+		spared: map[id.UserID]int{}, unconfirmed: map[id.UserID]int{}, unchosen: map[id.UserID]int{},
 	}
 	size := scanPage
 	if room := taker.Room(); room > 0 {
@@ -93,7 +93,7 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 		}
 		after = &page[len(page)-1].Event
 	}
-	found.Notes = report.ByUser(report.Unconfirmed, found.unconfirmed)
+	found.Notes = append(report.ByUser(report.FoundLate, found.unchosen), report.ByUser(report.Unconfirmed, found.unconfirmed)...)
 	if skipped := found.Skipped[report.Moderator]; r.plan.Rooms.OfSenders && skipped > 0 {
 		found.Notes = append(found.Notes, store.Note{Code: string(report.SparedEverywhere), Count: skipped})
 	} else {
@@ -161,6 +161,8 @@ func (s *Scan) count(sender id.UserID, placement rules.Placement) {
 		s.Uncertain[sender]++
 	case rules.Unconfirmed:
 		s.unconfirmed[sender]++
+	case rules.Unchosen:
+		s.unchosen[sender]++
 	case rules.Unreadable:
 		s.Skipped[report.Unreadable]++
 	case rules.Quoted:

@@ -48,7 +48,7 @@ func newStaySelector(ctx context.Context, room *Room, grant *authority.Grant) (s
 	if late {
 		s.allStays, patience = s.room.earlier.FloorPos == store.Unplaced, 0
 		since := max(ban.At, time.Now().Add(-lateGapSpan).UnixMilli())
-		burst, err := s.room.source.Timeline.HasBurst(ctx, s.room.id, s.sender, since)
+		burst, err := s.room.source.HasBurst(ctx, s.room.id, s.sender, since)
 		if err != nil {
 			return nil, err
 		}

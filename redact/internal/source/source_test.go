@@ -136,3 +136,15 @@ func TestLongListIsBannedByWhoIsSendingThenWhoIsThere(t *testing.T) {
 	assert.Len(t, first, firstBans, "all of a short list")
 	assert.Equal(t, stage.Spammer, first[0].User)
 }
+
+func TestSenderWhoIsFoundAfterTheChoiceStaysAndIsNoted(t *testing.T) {
+	s := stage.New(t)
+	s.Say(stage.Spammer, "1", "2")
+	r := read(t, s, plan.Request{By: "sender", Terms: &plan.Terms{Globs: []string{"@spam*"}}})
+	r.KeepTo(nil)
+	r.taken = nil
+	found, err := r.Scan(t.Context(), r.grant, everything{r})
+	require.NoError(t, err)
+	assert.Empty(t, r.taken)
+	assert.Equal(t, []store.Note{{Code: "found_late", User: stage.Spammer, Count: 2}}, found.Notes)
+}

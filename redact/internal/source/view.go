@@ -31,7 +31,7 @@ func (r *Room) use(viewer *homeserver.Session) {
 	if viewer.IsAdmin() {
 		name = ""
 	}
-	r.viewer, r.history = viewer, r.source.Timeline.Open(r.id, viewer, name)
+	r.viewer, r.history = viewer, r.source.Open(r.id, viewer, name)
 }
 
 // ReadAhead asks for the room's head while the requester's authority is still being checked, through the viewer that

@@ -44,15 +44,19 @@ func (r *Runner) Preview(ctx context.Context, request plan.Request, sweep *store
 	found, worthIt := Preview{Senders: map[id.UserID]source.Sender{}, Unsearched: late}, false
 	shown := plan.Shown{Until: sweep.Until}
 	for _, ended := range endings {
-		if sweep.Rooms = append(sweep.Rooms, ended.report); ended.passedOver {
+		room := &ended.report
+		sweep.Rooms = append(sweep.Rooms, *room)
+		// Some rooms are listed only to say that nothing will be done there.
+		spared := this.plan.Rooms.Many && !ended.hasWork && room.SkippedBecause[string(report.Moderator)] > 0
+		if ended.passedOver || spared || !this.plan.ConfirmsRoom(room.RoomID) {
 			continue
 		}
-		if shown.Rooms = append(shown.Rooms, ended.report.RoomID); !this.plan.Rooms.Many {
+		if shown.Rooms = append(shown.Rooms, room.RoomID); !this.plan.Rooms.Many {
 			sweep.CreatedAt = max(sweep.CreatedAt, ended.lookedAt)
 		}
 		// Where the senders are named, a sweep may find what the preview could not see.
 		named := this.plan.Senders.ByName && len(this.plan.Senders.Patterns) == 0 && (!this.plan.Senders.Many || len(ended.senders) > 0)
-		worthIt = worthIt || ended.hasWork || named && report.MayFindMore(&ended.report)
+		worthIt = worthIt || ended.hasWork || named && report.MayFindMore(room)
 		for user, sender := range ended.senders {
 			if before, seen := found.Senders[user]; seen {
 				sender = &source.Sender{Matched: before.Matched + sender.Matched}

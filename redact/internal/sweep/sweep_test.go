@@ -234,3 +234,19 @@ func TestOwnEventsInOnesOwnRoomAreLeftEverywhereUnlessIncluded(t *testing.T) {
 	requireSaid(t, f.run(request), true, "state")
 	assert.Equal(t, own, f.Redacted())
 }
+
+func TestConfirmationLeavesOutRoomsThatWereListedOnlyAsSparedOrUnconfirmed(t *testing.T) {
+	f := newFixture(t)
+	spam := f.Say(stage.Spammer, "1")
+	spared, excluded := f.Open(stage.Moderator, stage.Spammer), f.Open(stage.Moderator, stage.Spammer)
+	spared.Promote(stage.Spammer)
+	spared.Say(stage.Spammer, "2")
+	excluded.Say(stage.Spammer, "3")
+	dry, found := f.preview(plan.Request{By: "sender", Scope: "global", User: stage.Spammer, Terms: &plan.Terms{OnlyRooms: []id.RoomID{f.Room, spared.Room}}})
+	require.Len(t, dry.Rooms, 3)
+	spared.Promote()
+
+	f.run(*found.Confirm)
+
+	assert.Equal(t, spam, f.Redacted())
+}

@@ -18,7 +18,7 @@ func detracts(note record.Note) bool {
 	case "unseen":
 		return note.Code != "soft_failed_history"
 	}
-	return slices.Contains([]string{"sender_spared", "too_old", "not_own", unreadable, "limit_reached"}, note.Code)
+	return slices.Contains([]string{"sender_spared", "found_late", "too_old", "not_own", unreadable, "limit_reached"}, note.Code)
 }
 
 // checkComplete judges the word "complete" wherever the API gave it for a sweep. What the record shows to be left is

@@ -16,15 +16,14 @@ func (s *sweep) confirms(roomID, user string) duty {
 	case s.Shown == nil:
 		return take
 	case !slices.ContainsFunc(s.Shown.Rooms, func(shown record.RoomReport) bool {
-		// A room that a global preview passes over is listed only to say that it will not be swept.
-		return shown.Room == roomID && (!s.Global || shown.ReasonCode != "forbidden")
+		// A room that a global preview passes over, or where it only spares a moderator, is listed to say that it will not be swept.
+		spared := shown.SkippedBecause["moderator"] > 0 && shown.Matched+shown.Banned+shown.InvitesWithdrawn == 0
+		return shown.Room == roomID && (!s.Global || shown.ReasonCode != "forbidden" && !spared)
 	}):
 		return keep
 	case slices.ContainsFunc(s.Shown.Senders, func(shown record.Sender) bool { return shown.User == user }),
 		user == s.User && (s.Kind == record.BySender || s.Kind == record.ByEvent):
 		return take
-	case s.lists(user):
-		return either
 	}
 	return keep
 }

@@ -73,7 +73,7 @@ func TestTheOracleHoldsASweepToItsPreview(t *testing.T) {
 			named := d.say(regular)
 			d.confirm(false).Users = []string{regular}
 			d.redact(named)
-		}, nil},
+		}, []oracle.Rule{oracle.NoHarm}},
 		"what was shown stays": {func(d *day) {
 			d.say(spammer)
 			d.confirm(false)
