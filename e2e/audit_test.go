@@ -112,7 +112,10 @@ func TestEveryRefusalIsAudited(t *testing.T) {
 }
 
 func TestTheAuditLogIsFilteredPagedAndShownByRoom(t *testing.T) {
-	s, operator := newOperatorScene(t)
+	s := emptyScene(t)
+	operator := s.installWithOperator()
+	// From version 12 on, a founder cannot step down.
+	s.open(object{"room_version": "11"})
 	owner, author := s.User("owner"), s.member("author")
 	otherRoom := s.elsewhere(owner.CreateRoom(s.spammer, s.moderator))
 	first, second, third := author.Send(s.room, "oops"), s.flood(1)[0], otherRoom.flood(1)[0]

@@ -62,14 +62,14 @@ func (s *scene) withReader() *scene {
 }
 
 func TestLargeSweepIsGoneOnTheOtherServerBeforeAnyoneScrollsBack(t *testing.T) {
-	s := newScene(t).withReader()
+	// It is not parallel, as other tests would make one of the two servers much slower than the other.
+	s := (&scene{Stack: testserver.Shared(t), t: t}).install().open(nil).withReader()
 	var spam []id.EventID
 	for range 6 {
 		spam = append(spam, s.spammer.FloodUnordered(s.room, 50)...)
 		s.Remote().Await(t, spam[len(spam)-1])
 	}
 	s.moderator.BanWithFlag(s.room, s.spammer.ID)
-	s.Settle()
 	require.Equal(t, len(spam), s.sweepEnded(s.moderator, s.onlySweep()).Redacted)
 
 	s.Remote().Await(t, s.moderator.Send(s.room, "all clear"))
@@ -128,6 +128,7 @@ func TestSingleRedactionsBansAndWithdrawalsDrawOnTheRoomsAllowance(t *testing.T)
 	for _, event := range s.flood(3) {
 		s.moderator.Via(s.redactd).Redact(s.room, event, nil)
 	}
+	s.moderator.EditPowerLevels(s.room, func(levels object) { levels["invite"] = 0 })
 	s.spammer.Invite(s.room, s.User("guest").ID)
 	s.Settle()
 	s.pushFlood(70)

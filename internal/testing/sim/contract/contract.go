@@ -49,10 +49,12 @@ type Homeserver interface {
 
 // Run puts a kind of homeserver through every test.
 func Run(t *testing.T, open func(*testing.T) Homeserver) {
-	for _, tests := range []map[string]func(*scene){reading, writing, moderating, federating} {
+	for _, tests := range []map[string]func(*scene){reading, writing, moderating, federating, flooding} {
 		for name, test := range tests {
 			t.Run(name, func(t *testing.T) {
-				t.Parallel()
+				if flooding[name] == nil {
+					t.Parallel()
+				}
 				s := &scene{Homeserver: open(t), t: t}
 				s.moderator, s.member = s.Register(), s.Register()
 				test(s)

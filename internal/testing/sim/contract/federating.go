@@ -26,19 +26,6 @@ func (s *scene) stored(sender string) []string {
 }
 
 var federating = map[string]func(*scene){
-	"a server takes 60 events at once, but drops a redaction from a queue of over 100": func(s *scene) {
-		s.federate()
-		require.Empty(s.t, s.DeliverAtOnce(s.room, func() []string { return s.send(s.member, 60) }))
-
-		var redaction string
-		dropped := s.DeliverAtOnce(s.room, func() []string {
-			sent := s.send(s.member, 70)
-			redaction = s.redact(s.moderator, sent[0])
-			return slices.Concat(sent, []string{redaction}, s.send(s.member, 110))
-		})
-		require.Contains(s.t, dropped, redaction)
-	},
-
 	"the joined members are listed for a member and for an admin": func(s *scene) {
 		joined := []string{s.federate(), s.moderator.ID}
 		s.setMember(s.moderator, s.member.ID, object{"membership": "ban"})
@@ -126,5 +113,21 @@ var federating = map[string]func(*scene){
 		read := func() []string { return ids(s.messages("dir", "b", "limit", "100", "filter", bySender(remote))) }
 		require.Equal(s.t, newestFirst(sent[3:]), read(), "a page that waited for another's backfill is not read again")
 		require.Equal(s.t, newestFirst(sent), read())
+	},
+}
+
+// flooding tests run alone. While Synapse stores an event, its history leaves out later ones of any room.
+var flooding = map[string]func(*scene){
+	"a server takes 60 events at once, but drops a redaction from a queue of over 100": func(s *scene) {
+		s.federate()
+		require.Empty(s.t, s.DeliverAtOnce(s.room, func() []string { return s.send(s.member, 60) }))
+
+		var redaction string
+		dropped := s.DeliverAtOnce(s.room, func() []string {
+			sent := s.send(s.member, 70)
+			redaction = s.redact(s.moderator, sent[0])
+			return slices.Concat(sent, []string{redaction}, s.send(s.member, 110))
+		})
+		require.Contains(s.t, dropped, redaction)
 	},
 }
