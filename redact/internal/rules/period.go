@@ -94,7 +94,8 @@ func (p Period) Place(d Dates, newcomer bool) Placement {
 func (p Period) HoldsJoin(d Dates) bool {
 	p.Named = true
 	d.Earliest = max(d.Earliest, d.SentAfter)
-	return p.Place(d, false) == Inside && (d.Local || max(d.Claimed, d.SentAfter) >= p.Since)
+	dated := d.Claimed >= p.Since && !IsFalseDate(d.Claimed, d.Proven)
+	return p.Place(d, false) == Inside && (d.Local || dated || d.SentAfter >= p.Since)
 }
 
 func decide(proven, possible bool) Placement {

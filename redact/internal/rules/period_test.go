@@ -107,6 +107,10 @@ func TestJoinIsWithinARangeOnlyIfItWasSentThen(t *testing.T) {
 	assert.True(t, period.HoldsJoin(Dates{Local: true, At: 100 * minute}))
 	assert.False(t, period.HoldsJoin(remoteDates(99, 140, 160)), "slow federation")
 	assert.False(t, period.HoldsJoin(remoteDates(150, 40, 60)), "postdated into the range")
+	postdated := remoteDates(9000, 140, 160)
+	assert.False(t, period.HoldsJoin(postdated), "a false date proves nothing")
+	postdated.SentAfter = 140 * minute
+	assert.True(t, period.HoldsJoin(postdated))
 	assert.False(t, period.HoldsJoin(Dates{At: 150 * minute}), "format 1")
 }
 

@@ -129,7 +129,8 @@ func (c clock) boundFromAbove(rows []store.Event, known map[id.EventID]store.Eve
 	}
 }
 
-// backdatedJoins returns, for each remote join in a stretch that descends from a local event of a later date than its own, that date.
+// backdatedJoins returns, for each remote join in a stretch that descends from a local event, that event's date
+// if the join's own is earlier, or lies in the future.
 func (c clock) backdatedJoins(s stretch) map[id.EventID]int64 {
 	sentAfter, joins := map[id.EventID]int64{}, map[id.EventID]int64{}
 	for i := range slices.Backward(s.events) {
@@ -140,7 +141,7 @@ func (c clock) backdatedJoins(s stretch) map[id.EventID]int64 {
 		switch {
 		case c.isLocal(e.Sender):
 			sentAfter[e.ID] = max(sentAfter[e.ID], c.madeAfter(e))
-		case e.Membership == facts.Join && sentAfter[e.ID] > e.Timestamp:
+		case e.Membership == facts.Join && (sentAfter[e.ID] > e.Timestamp || e.Timestamp > c.now && sentAfter[e.ID] > 0):
 			joins[e.ID] = sentAfter[e.ID]
 		}
 	}

@@ -189,4 +189,6 @@ func TestBackdatedJoinIsProvenOnlyByItsAncestors(t *testing.T) {
 		s.events[i].ID, s.links[nth(i)] = nth(i), facts.Link{Prev: []id.EventID{nth(prev)}}
 	}
 	assert.Equal(t, map[id.EventID]int64{nth(1): 900 * second, nth(2): 500 * second}, testClock.backdatedJoins(s))
+	s.events[0].Timestamp = 9000 * second
+	assert.EqualValues(t, 900*second, testClock.backdatedJoins(s)[nth(0)], "as is one that is dated in the future")
 }
