@@ -31,13 +31,16 @@ func (d *demo) showBatchRedaction() {
 		len(spam), len(softFailed), len(d.moderator.Timeline(room).Readable(spam...)))
 
 	began := time.Now()
-	reply, err := d.moderator.Via(d.redactd).Mautrix().UnstableRedactUserEvents(
-		context.Background(), room, spammer.ID, &mautrix.ReqRedactUser{Reason: "spam", Limit: 1000})
-	if err != nil {
-		d.t.Fatalf("MSC4194: %v", err)
+	for more := true; more; {
+		reply, err := d.moderator.Via(d.redactd).Mautrix().UnstableRedactUserEvents(
+			context.Background(), room, spammer.ID, &mautrix.ReqRedactUser{Reason: "spam", Limit: 1000})
+		if err != nil {
+			d.t.Fatalf("MSC4194: %v", err)
+		}
+		more = reply.IsMoreEvents
+		fmt.Printf("  POST .../redact/user/...  total: %d, soft_failed: %d, is_more_events: %t, after %s\n",
+			reply.RedactedEvents.Total, reply.RedactedEvents.SoftFailed, more, since(began))
 	}
-	fmt.Printf("  POST .../redact/user/...  total: %d, soft_failed: %d, is_more_events: %t, in %s\n",
-		reply.RedactedEvents.Total, reply.RedactedEvents.SoftFailed, reply.IsMoreEvents, since(began))
 	d.judge(room, spam, greeting, began)
 }
 

@@ -42,6 +42,7 @@ const (
 	SoftFailedHistory Code = "soft_failed_history"
 	HiddenHistory     Code = "hidden_history"
 	IgnoredSender     Code = "ignored_sender"
+	IgnoredUndated    Code = "ignored_undated"
 	NoReader          Code = "no_reader"
 	UnreadHistory     Code = "unread_history"
 	Gap               Code = "gap"
@@ -152,6 +153,10 @@ var meanings = map[Code]meaning{
 	IgnoredSender: {
 		kind: Unseen, sentence: "History was read as someone who ignores a sender, so that sender's events from before redactd was installed may have been missed.",
 		cure: "Stop ignoring them. " + again,
+	},
+	IgnoredUndated: {
+		kind: Unseen, life: oneLook, cure: "Stop ignoring them. " + again,
+		sentence: "The room was read as someone who ignores a sender, which can leave the time of that sender's newest events uncertain.",
 	},
 	NoReader: {
 		kind: Unseen, sentence: "No one who redactd can act for is in the room, so it searched only the events that it already knew of.",

@@ -99,6 +99,18 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 	} else {
 		found.Notes = append(found.Notes, report.ByUser(report.SenderSpared, found.spared)...)
 	}
+	if len(found.Uncertain) > 0 && r.viewer != nil && !r.viewer.IsAdmin() && ctx.Err() == nil {
+		// A look at the room is what proves that an event was there in time, and it shows nothing of someone who is ignored.
+		if r.ignores == nil {
+			ignores, err := r.viewer.Ignores(ctx, "")
+			if r.ignores = &ignores; err != nil {
+				return found, err
+			}
+		}
+		if *r.ignores {
+			found.Notes = append(found.Notes, store.Note{Code: string(report.IgnoredUndated)})
+		}
+	}
 	if found.state > 0 {
 		found.Notes = append(found.Notes, store.Note{Code: string(report.State), Count: found.state})
 	}

@@ -72,6 +72,8 @@ type Room struct {
 	history *timeline.History
 	// limits says what this viewer cannot see.
 	limits []report.Code
+	// ignores says whether the viewer ignores anyone, once that has been asked.
+	ignores *bool
 
 	// earlier is the room's report, as this run found it.
 	earlier  store.Report

@@ -148,3 +148,19 @@ func TestSenderWhoIsFoundAfterTheChoiceStaysAndIsNoted(t *testing.T) {
 	assert.Empty(t, r.taken)
 	assert.Equal(t, []store.Note{{Code: "found_late", User: stage.Spammer, Count: 2}}, found.Notes)
 }
+
+func TestDoubtThatIgnoringMayHaveCausedSaysSo(t *testing.T) {
+	s := stage.New(t)
+	const far = "@regular:far.test"
+	s.SetMember(far, far, "join")
+	time.Sleep(2 * time.Millisecond)
+	request := plan.Request{By: "time", Since: time.Now().UnixMilli()}
+	_, err := s.Home.Send(memserver.Draft{Room: string(s.Room), Sender: far, Type: "m.room.message", Claimed: time.Now().Add(-time.Hour)})
+	require.NoError(t, err)
+	assert.Empty(t, read(t, s, request).found.Notes)
+
+	s.Home.Ignore(string(stage.Moderator), string(stage.Spammer))
+	found := read(t, s, request).found
+	assert.Equal(t, map[id.UserID]int{far: 1}, found.Uncertain)
+	assert.Equal(t, []store.Note{{Code: "ignored_undated"}}, found.Notes)
+}

@@ -84,7 +84,7 @@ func (j *judge) bearsOut(s *sweep, note record.Note, span record.Span) bool {
 	switch note.Code {
 	case "no_reader":
 		return j.unreadable(note.Room, span, s.Requester)
-	case "ignored_sender":
+	case "ignored_sender", "ignored_undated":
 		return !j.Settings.AdminToken && len(j.Ignored) > 0
 	case "gap", "server_silent", "unread_history":
 		return j.troubled(span) || j.mayShowGap(note.Room, span)
