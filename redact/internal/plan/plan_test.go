@@ -158,10 +158,12 @@ func TestListsThatWouldTakeLongToCompareAreRefused(t *testing.T) {
 		}
 		return users
 	}
-	terms := &Terms{Users: list(maxUsers, "@raider%d:spam.example.org"), Except: list(100, "@*:friendly%d.example.org")}
+	terms := &Terms{Users: list(maxUsers, "@raider%d:spam.example.org"), Except: list(30, "@*:friendly%d.example.org")}
 	_, err := ForRequest(moderator, Request{By: "sender", Scope: "global", Terms: terms}, "")
 	require.NoError(t, err)
-	terms.Except = list(maxUsers, "@*%0240d:x")
-	_, err = ForRequest(moderator, Request{By: "sender", Scope: "global", Terms: terms}, "")
-	require.ErrorContains(t, err, "too many patterns")
+	for users, patterns := range map[int]int{maxUsers: 10, 1: maxUsers} {
+		terms = &Terms{Users: list(users, "@raider%d:spam.example.org"), Except: list(patterns, "@*%0240d:x")}
+		_, err = ForRequest(moderator, Request{By: "sender", Scope: "global", Terms: terms}, "")
+		require.ErrorContains(t, err, "too many patterns")
+	}
 }

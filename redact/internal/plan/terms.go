@@ -17,8 +17,8 @@ import (
 const (
 	maxUsers, maxGlobs, maxTypes = 5000, 500, 64
 	maxContains                  = 1000
-	// maxComparisons bounds the bytes of all named users times those of all exceptions that are patterns, as each is held against each.
-	maxComparisons = 1 << 29
+	// Exceptions that are patterns are held against every event and every named user. These bound their bytes, and those times the users'.
+	maxExceptBytes, maxComparisons = 16 << 10, 1 << 27
 )
 
 // Terms narrow a sweep, or add to what it does. A list that narrows is nil where it is absent, and refused where it is empty.
@@ -62,6 +62,8 @@ func (t *Terms) checkValues() error {
 		return refusal.Invalid("types and rel_types must each have 1 to %d items, or be left out", maxTypes)
 	case t.Contains != nil && (strings.TrimSpace(*t.Contains) == "" || len(*t.Contains) > maxContains):
 		return refusal.Invalid("contains must be some text of up to %d bytes, or be left out", maxContains)
+	case bytesOf(t.Except, "*?") > maxExceptBytes:
+		return refusal.Invalid("except_user_ids has too many patterns: together they may have up to %d bytes", maxExceptBytes)
 	case bytesOf(t.Users, "")*bytesOf(t.Except, "*?") > maxComparisons:
 		return refusal.Invalid("except_user_ids has too many patterns for so many user_ids: leave those users out of the list instead")
 	case t.PreviewedAt < 0 || isMistakenTime(t.PreviewedAt):

@@ -114,7 +114,6 @@ var meanings = map[Code]meaning{
 	SparedEverywhere: {
 		kind: Left, life: oneLook, listed: true,
 		sentence: "The sender is a moderator here, so their events were spared. A sweep that names this room takes them, as does include_moderators.",
-		cure:     "That needs user IDs in place of a pattern.",
 	},
 	failed:    {kind: Left, sentence: "The sweep failed", cure: "Sweep again when the cause is gone."},
 	cancelled: {kind: Left, sentence: "The sweep was cancelled, so what it had not yet taken stays, as does anything that arrives late", cure: "Sweep again to take that."},
@@ -128,7 +127,7 @@ var meanings = map[Code]meaning{
 	},
 	Unconfirmed: {
 		kind: Kept, harmless: true, life: oneLook,
-		sentence: "This sender fits the request here, but the preview that was confirmed did not show that, so nothing was done about it. Preview again to take them.",
+		sentence: "This sender fits the request here, but is not among those that were confirmed, and so stays. A new preview takes them in.",
 	},
 	FoundLate: {
 		kind: Kept, life: oneLook, sentence: "This sender turned out to fit only after the sweep had fixed whom it takes, so their events stay. Sweep again to take them.",

@@ -105,6 +105,8 @@ func ofRoom(s *store.Sweep, r *store.Report) []finding {
 	for i := range found {
 		if Code(found[i].Code) == earlierStays {
 			found[i].User = s.UserID
+		} else if Code(found[i].Code) == SparedEverywhere && len(s.Terms.Globs) > 0 {
+			found[i].said = "A selected sender is a moderator here, so their events were spared. To take them, sweep that sender alone in this room."
 		}
 	}
 	switch code, said := reason(s, r); {

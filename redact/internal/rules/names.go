@@ -51,7 +51,7 @@ func Fits(user id.UserID, pattern string) bool {
 		switch next := pattern[:want]; {
 		case next == "*":
 			pattern, afterStar, taken, starred = pattern[1:], pattern[1:], text, true
-		case next == "?" || strings.EqualFold(next, text[:got]):
+		case next == "?" || next == text[:got] || strings.EqualFold(next, text[:got]):
 			pattern, text = pattern[want:], text[got:]
 		case starred:
 			_, got = utf8.DecodeRuneInString(taken)

@@ -32,12 +32,13 @@ type backlog struct {
 	At     time.Time     `json:"at"`
 	Cost   time.Duration `json:"cost"`
 
-	// Turn is when the latest event that went alone began, and Sending its replica until it is answered.
+	// Turn is when the latest event that went alone began, and Holder its replica. Sending says that it has had no answer.
 	Turn    time.Time `json:"turn"`
-	Sending int64     `json:"sending"`
+	Holder  int64     `json:"holder"`
+	Sending bool      `json:"sending"`
 	// Owed counts the events that have gone since without waiting.
 	Owed int `json:"owed"`
-	// Next is a replica that waits for the next turn, or 0.
+	// Next is another replica that waits for the next turn, or 0.
 	Next int64 `json:"next"`
 	// Writer tells apart two replicas that make the same change.
 	Writer int64 `json:"writer"`
@@ -79,30 +80,29 @@ func (p pace) count(b *backlog, now time.Time) {
 // takeTurn lets a replica send one event alone, or says how long it has to wait at most.
 func (p pace) takeTurn(b *backlog, now time.Time, replica int64) (wait time.Duration) {
 	due := b.Turn.Add(max(b.Cost+b.Cost/slack, time.Duration(p)) + p.cost(b)*time.Duration(b.Owed))
-	if b.Sending != 0 && due.Before(b.Turn.Add(longestTurn)) {
+	if b.Sending && due.Before(b.Turn.Add(longestTurn)) {
 		due = b.Turn.Add(longestTurn)
 	}
-	if b.Next == 0 {
+	if b.Next == 0 && b.Holder != replica {
 		b.Next = replica
 	}
-	if b.Next != replica {
+	if b.Next != 0 && b.Next != replica {
 		due = due.Add(keptFor)
 	}
 	if now.Before(due) {
 		return due.Sub(now)
 	}
-	*b = backlog{Events: burst, At: now.Add(p.cost(b) + longestTurn), Cost: b.Cost, Turn: now, Sending: replica}
+	*b = backlog{Events: burst, At: now.Add(p.cost(b) + longestTurn), Cost: b.Cost, Turn: now, Holder: replica, Sending: true}
 	return 0
 }
 
 // answered takes note of the end of an event that began at a time. Made says that the homeserver made it.
 func (p pace) answered(b *backlog, began, now time.Time, made bool) {
 	p.advance(b, now)
-	took := min(now.Sub(began), longestCost)
 	if made {
-		b.Cost = took
+		b.Cost = min(now.Sub(began), longestCost)
 	}
-	if b.Sending != 0 && b.Turn.Equal(began) {
-		b.Sending, b.At, b.Cost = 0, now.Add(time.Duration(p)+quiet), min(b.Cost, took)
+	if b.Sending && b.Turn.Equal(began) {
+		b.Sending, b.At = false, now.Add(time.Duration(p)+quiet)
 	}
 }

@@ -17,10 +17,10 @@ import (
 )
 
 const (
-	// A replica that waits for another's turn looks again after turnPoll, and for any other turn after longPoll.
+	// A replica that waits after another's turn looks again after turnPoll, and after its own after longPoll.
 	turnPoll, longPoll = 10 * time.Millisecond, 100 * time.Millisecond
 	// Whether a room has other servers is asked for up to askFor. The answer holds for localFor or federatedFor,
-	// and in a large room for so much longer that asking takes a hundredth of the time.
+	// and in a large room for so much longer that asking takes a hundredth of the time, up to a minute.
 	askFor, localFor, federatedFor = 5 * time.Second, 5 * time.Second, 15 * time.Second
 	maxRooms                       = 10000
 )
@@ -171,7 +171,7 @@ func (f *Federation) Await(ctx context.Context, sender Sender) (Permit, error) {
 	for r := f.room(sender.Room); !r.askIfLocal(ctx, sender); {
 		var pause time.Duration
 		began, err := f.change(ctx, r, func(b *backlog, now time.Time) {
-			if pause = min(f.pace.takeTurn(b, now, f.replica), longPoll); b.Sending != 0 && b.Sending != f.replica {
+			if pause = min(f.pace.takeTurn(b, now, f.replica), longPoll); b.Holder != f.replica {
 				pause = min(pause, turnPoll)
 			}
 		})
@@ -276,9 +276,7 @@ func (r *sharedRoom) askIfLocal(ctx context.Context, sender Sender) bool {
 	local, holds := err == nil && !others, federatedFor
 	if local {
 		holds = localFor
-	} else if err != nil {
-		began = time.Now()
 	}
 	// A join that was pushed meanwhile is the newer word.
-	return r.known.CompareAndSwap(before, &verdict{local: local, until: time.Now().Add(max(holds, 100*time.Since(began)))}) && local
+	return r.known.CompareAndSwap(before, &verdict{local: local, until: time.Now().Add(max(holds, min(100*time.Since(began), time.Minute)))}) && local
 }

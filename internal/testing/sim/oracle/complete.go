@@ -105,7 +105,9 @@ func (j *judge) bearsOut(s *sweep, note record.Note, span record.Span) bool {
 	case "limit_reached":
 		return s.Kind == record.RedactUser && (s.Batch.More || s.Status != 200)
 	case "forbidden", "no_one_can_act":
-		if !r.always(span, func(st *state) bool { return j.authorised(s, st) }) {
+		// A watch has no token to act with for someone outside the namespace.
+		outlived := note.Code == "no_one_can_act" && s.watches() && !j.inNamespace(s.Requester)
+		if outlived || !r.always(span, func(st *state) bool { return j.authorised(s, st) }) {
 			return true
 		}
 	}
