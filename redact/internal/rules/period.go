@@ -14,6 +14,8 @@ type Dates struct {
 	Earliest, Proven int64
 	// Latest is Proven, or earlier by the order of history, which a fork in the room can upset.
 	Latest int64
+	// Seen is when redactd first saw it.
+	Seen int64
 	// SentAfter is the time of a local event that a remote one descends from, where that is known.
 	SentAfter int64
 }
@@ -77,7 +79,7 @@ func (p Period) Place(d Dates, newcomer bool) Placement {
 		// Latest will not do: what a server delivers late lies on a fork, below events that came before it.
 		p.Previewed = false
 		return min(p.Place(d, newcomer), Uncertain)
-	case IsFalseDate(d.Claimed, d.Proven):
+	case p.disbelieves(d):
 		// Only the arrival is left to go by.
 		return decide(within || whole && mayBeWithin, mayBeWithin)
 	case sent > p.Until:
@@ -94,8 +96,13 @@ func (p Period) Place(d Dates, newcomer bool) Placement {
 func (p Period) HoldsJoin(d Dates) bool {
 	p.Named = true
 	d.Earliest = max(d.Earliest, d.SentAfter)
-	dated := d.Claimed >= p.Since && !IsFalseDate(d.Claimed, d.Proven)
+	dated := d.Claimed >= p.Since && !p.disbelieves(d)
 	return p.Place(d, false) == Inside && (d.Local || dated || d.SentAfter >= p.Since)
+}
+
+// disbelieves reports whether a date is too far ahead to go by. One within the period is held against the event's first sighting.
+func (p Period) disbelieves(d Dates) bool {
+	return IsFalseDate(d.Claimed, d.Proven) && (d.Claimed > p.Until || IsFalseDate(d.Claimed, d.Seen))
 }
 
 func decide(proven, possible bool) Placement {

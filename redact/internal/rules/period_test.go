@@ -122,3 +122,15 @@ func TestWhatAPreviewHadNotSeenStaysWhereverHistoryPutsIt(t *testing.T) {
 	}
 	assert.Equal(t, Outside, period.Place(firstSeenAt(220, remoteDates(50, 40, 60)), false))
 }
+
+func TestDateWithinARangeIsHeldAgainstTheFirstSighting(t *testing.T) {
+	period := Period{Since: 100 * minute, Until: 200 * minute, AcceptedAt: 210 * minute}
+	for name, tc := range map[string]struct {
+		claimed, seen int64
+		want          Placement
+	}{"from a backlog": {150, 180, Inside}, "ahead when it was seen": {150, 140, Uncertain}, "past the range": {205, 208, Uncertain}} {
+		dates := remoteDates(tc.claimed, 40, 140)
+		dates.Seen = tc.seen * minute
+		assert.Equal(t, tc.want, period.Place(dates, false), name)
+	}
+}

@@ -83,7 +83,10 @@ func RowsOf(events []store.Event) []rules.Row {
 
 // DatesOf gives the rules what is known of an event's time.
 func DatesOf(e *store.Event, server rules.Server) rules.Dates {
-	dates := rules.Dates{At: e.At, Local: server.Has(e.Sender), Claimed: e.ClaimedAt, Earliest: e.EarliestAt, Latest: e.LatestAt, Proven: e.SeenAt, SentAfter: e.SentAfter}
+	dates := rules.Dates{
+		At: e.At, Local: server.Has(e.Sender), Claimed: e.ClaimedAt, Earliest: e.EarliestAt, Latest: e.LatestAt, Proven: e.SeenAt,
+		Seen: e.SeenAt, SentAfter: e.SentAfter,
+	}
 	if e.Source == store.Pushed {
 		dates.Proven = e.LatestAt
 	}
