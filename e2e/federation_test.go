@@ -70,7 +70,9 @@ func TestLargeSweepIsGoneOnTheOtherServerBeforeAnyoneScrollsBack(t *testing.T) {
 		s.Remote().Await(t, spam[len(spam)-1])
 	}
 	s.moderator.BanWithFlag(s.room, s.spammer.ID)
-	require.Equal(t, len(spam), s.sweepEnded(s.moderator, s.onlySweep()).Redacted)
+	report := s.sweepEnded(s.moderator, s.onlySweep())
+	require.Equal(t, len(spam), report.Redacted)
+	requireNotes(t, report, true)
 
 	s.Remote().Await(t, s.moderator.Send(s.room, "all clear"))
 	served := slices.DeleteFunc(spam, func(event id.EventID) bool {

@@ -50,7 +50,7 @@ func (e *Engine) RedactEvent(ctx context.Context, caller *Caller, request EventR
 	if len(request.RelTypes) > 0 {
 		// The sweep is stored first, so a crash loses nothing. It checks for itself that the parent was redacted.
 		sweep.OwnOnly = grant.NotOthers != nil
-		if sweep.Terms.ReadFrom, err = e.source.FindChildren(ctx, grant, event); err == nil {
+		if sweep.Terms.ReadFrom, err = e.source.FindChildren(ctx, grant, event, true); err == nil {
 			lease, err = e.runner.Create(ctx, sweep, time.Now().Add(e.config.Index.TTL).UnixMilli())
 		}
 		if err != nil {

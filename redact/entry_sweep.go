@@ -124,7 +124,7 @@ func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep) (err
 		case err != nil:
 			return err
 		case s.By == ByRelation:
-			s.Terms.ReadFrom, err = e.source.FindChildren(ctx, grant, event)
+			s.Terms.ReadFrom, err = e.source.FindChildren(ctx, grant, event, false)
 			return err
 		case event.Sender != s.Requester && grant.NotOthers != nil:
 			return grant.NotOthers

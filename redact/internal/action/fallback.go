@@ -117,7 +117,7 @@ func (f *fallback) claim(ctx context.Context, t Target) (*store.Claim, bool, err
 	return claim, taken, err
 }
 
-// take sends one stretch if all of it can be claimed. Otherwise it is for the next survey to find what is left.
+// take sends one stretch if all of it can be claimed. Otherwise it is for the next scan to find what is left.
 func (f *fallback) take(ctx context.Context, stretch rules.Stretch) (whole bool, err error) {
 	r, via := f.room, f.room.via
 	tokens := r.newAllowance()

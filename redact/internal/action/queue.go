@@ -44,7 +44,7 @@ func (r *Room) newQueue(grace context.Context, targets []Target) *queue {
 // permitter is one of Federation's ways to give a permit.
 type permitter func(context.Context, throttle.Sender) (throttle.Permit, error)
 
-// claimNext skips the targets that have changed since the survey. At the end it finds none, with the reason if any are left.
+// claimNext skips the targets that have changed since the scan. At the end it finds none, with the reason if any are left.
 // The permit comes before the claim, so that no single redaction waits for a sweep that is waiting itself.
 func (q *queue) claimNext(ctx context.Context, get permitter) (_ *claimed, found bool, err error) {
 	var permit throttle.Permit

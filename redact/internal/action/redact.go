@@ -30,7 +30,7 @@ func (r Result) Failure() error {
 	return r.failures[len(r.failures)-1].err
 }
 
-// pass keeps one survey's redactions in flight. It never retries: what fails is left for the next survey to find.
+// pass keeps one scan's redactions in flight. It never retries: what fails is left for the next scan to find.
 type pass struct {
 	room *Room
 	// grace outlives the run's context by sendGrace.

@@ -61,3 +61,11 @@ func (g *Grant) StandIn(ctx context.Context, user id.UserID) (session *homeserve
 	g.standIns[user] = session
 	return session, found, nil
 }
+
+// OtherReaders lists local members whose sight may be borrowed, which only a server-wide reach allows.
+func (g *Grant) OtherReaders(ctx context.Context) ([]id.UserID, error) {
+	if !g.reach {
+		return nil, nil
+	}
+	return g.checker.Directory.Residents(ctx, g.request.Room, string(g.checker.Server), maxResidents)
+}

@@ -16,6 +16,9 @@ import (
 	"redactd/redact/internal/rules"
 )
 
+// maxResidents is how many of a room's local members are tried as its reader.
+const maxResidents = 10
+
 // Sessions hands out the service's own sessions. Admin is nil without an admin token.
 type Sessions interface {
 	As(user id.UserID) *homeserver.Session
@@ -109,7 +112,7 @@ func (c *Checker) AnyReader(ctx context.Context, room id.RoomID, preferred ...id
 			return admin, power, err
 		}
 	}
-	residents, err := c.Directory.Residents(ctx, room, string(c.Server), 10)
+	residents, err := c.Directory.Residents(ctx, room, string(c.Server), maxResidents)
 	if err != nil {
 		return nil, rules.Power{}, err
 	}

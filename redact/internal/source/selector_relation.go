@@ -61,15 +61,15 @@ func (s relationSelector) place(_ context.Context, page []store.Candidate) ([]ru
 }
 
 // FindChildren indexes an event's children, which the homeserver stops listing once it is redacted.
-// Where its list may lack some, readFrom is how far back a sweep has to read history for them.
-func (s *Source) FindChildren(ctx context.Context, grant *authority.Grant, parent *store.Event) (readFrom int64, err error) {
+// Where its list may lack some, readFrom is how far back a sweep has to read history for them. Watches says that pushes will bring it the rest.
+func (s *Source) FindChildren(ctx context.Context, grant *authority.Grant, parent *store.Event, watches bool) (readFrom int64, err error) {
 	complete, ignores := false, false
 	if reader := grant.Reader; reader != nil && !reader.IsAdmin() {
-		if complete, err = s.collect(ctx, reader, parent); err == nil && parent.Source != store.Pushed {
+		if complete, err = s.collect(ctx, reader, parent); err == nil && (parent.Source != store.Pushed || !watches) {
 			ignores, err = reader.Ignores(ctx, "")
 		}
 	}
-	if parent.Source != store.Pushed && (!complete || ignores || parent.Redacted || s.Authority.Admin() != nil) {
+	if ignores || parent.Source != store.Pushed && (!complete || parent.Redacted || s.Authority.Admin() != nil) {
 		readFrom = max(parent.At, 1)
 	}
 	return readFrom, err

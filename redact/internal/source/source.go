@@ -123,7 +123,7 @@ func (r *Room) Next(ctx context.Context) (Outlook, error) {
 	w.selection.Room, w.selection.Among = r.id, &store.Among{Types: r.plan.Events.Types}
 	err := r.selector.want(ctx, &w)
 	_, w.More = r.next(w.needs)
-	w.Ready, w.Unseen = slices.ContainsFunc(w.needs, r.advances), append(w.Unseen, r.unseen()...)
+	w.Ready, w.Unseen = slices.ContainsFunc(w.needs, r.advances), append(w.Unseen, r.unseen(ctx)...)
 	r.want = w
 	return w.Outlook, err
 }

@@ -164,3 +164,16 @@ func TestDoubtThatIgnoringMayHaveCausedSaysSo(t *testing.T) {
 	assert.Equal(t, map[id.UserID]int{far: 1}, found.Uncertain)
 	assert.Equal(t, []store.Note{{Code: "ignored_undated"}}, found.Notes)
 }
+
+func TestChildrenAreLookedForInHistoryIfTheReaderIgnoresSomeoneAndNoWatchFollows(t *testing.T) {
+	s := stage.New(t)
+	parent := &store.Event{Source: store.Pushed, At: 5}
+	parent.RoomID, parent.ID = s.Room, s.Say(stage.Regular, "hello")[0]
+	s.Home.Ignore(string(stage.Moderator), string(stage.Spammer))
+	r := read(t, s, plan.Request{By: "event", Event: parent.ID})
+	for watches, want := range map[bool]int64{true: 0, false: 5} {
+		readFrom, err := r.source.FindChildren(t.Context(), r.grant, parent, watches)
+		require.NoError(t, err)
+		assert.Equal(t, want, readFrom)
+	}
+}

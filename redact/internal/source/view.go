@@ -102,12 +102,20 @@ func (r *Room) avoidIgnoring(ctx context.Context, grant *authority.Grant, sender
 	if ignores, err := r.viewer.Ignores(ctx, sender); !ignores {
 		return err
 	}
-	for _, user := range []id.UserID{r.source.Authority.Bot, sender} {
-		other, found, err := grant.StandIn(ctx, user)
+	others, err := grant.OtherReaders(ctx)
+	for _, user := range append([]id.UserID{r.source.Authority.Bot, sender}, others...) {
+		var other *homeserver.Session
+		found, ignores := false, false
+		if err == nil {
+			other, found, err = grant.StandIn(ctx, user)
+		}
+		if found && slices.Contains(others, user) {
+			ignores, err = other.Ignores(ctx, sender)
+		}
 		if err != nil {
 			return err
 		}
-		if found {
+		if found && !ignores {
 			r.use(other)
 			return r.CatchUp(ctx)
 		}
@@ -132,7 +140,7 @@ func (r *Room) noteLimits(ctx context.Context, grant *authority.Grant) error {
 }
 
 // unseen says what could not be looked at so far. Even an admin relies on pushes to learn of a sender's rooms, and of events that arrive with old dates.
-func (r *Room) unseen() []report.Code {
+func (r *Room) unseen(ctx context.Context) []report.Code {
 	notes := slices.Clone(r.limits)
 	if r.history == nil {
 		return notes
@@ -140,7 +148,7 @@ func (r *Room) unseen() []report.Code {
 	for _, why := range r.history.Blind() {
 		notes = append(notes, blindNotes[why])
 	}
-	if r.history.IsBehind() && (r.plan.Events.NeedPushes || !r.viewer.IsAdmin()) {
+	if (r.plan.Events.NeedPushes || !r.viewer.IsAdmin()) && r.history.IsBehind(ctx) {
 		notes = append(notes, report.PushesBehind)
 	}
 	return notes

@@ -40,6 +40,7 @@ type History struct {
 	top       store.Coverage
 	aboveHead store.Edge
 	stream    store.Stream
+	streamAt  int64
 
 	// walks are by sender, with "" for the walk over everyone's events.
 	walks map[id.UserID]*walk
@@ -66,8 +67,17 @@ func (h *History) Close() {
 // Stream returns the stream as it was before the last page was indexed.
 func (h *History) Stream() store.Stream { return h.stream }
 
-// IsBehind reports whether the pushes were then known to lag.
-func (h *History) IsBehind() bool { return pushesOf(h.stream, time.Now().UnixMilli()).State != Current }
+// IsBehind reports whether the pushes were then known to lag, or what was then awaited has become overdue since.
+func (h *History) IsBehind(ctx context.Context) bool {
+	if !pushesOf(h.stream, h.streamAt).AreCurrent() {
+		return true
+	}
+	if pushesOf(h.stream, time.Now().UnixMilli()).AreCurrent() {
+		return false
+	}
+	now, err := h.timeline.Pushes(ctx)
+	return err != nil || !now.AreCurrent()
+}
 
 // TellsReplaced reports whether the homeserver has shown itself to be one that always names what a member event replaced.
 func (h *History) TellsReplaced() bool { return h.tellsReplaced }
@@ -207,7 +217,7 @@ func (h *History) write(ctx context.Context, w *store.Writer, s stretch, members
 		delete(known, rows[ahead].ID)
 	}
 	clock.await(&w.Stream, s.events[:ahead])
-	h.stream = w.Stream
+	h.stream, h.streamAt = w.Stream, clock.now
 	rows = withMembers(rows, known, members)
 	place(rows, known, edge)
 
