@@ -12,6 +12,8 @@ const (
 	inboxLimit = 100
 	// takesEach is how long a remote server takes over one event. A client loop on Synapse goes at most this fast.
 	takesEach = 40 * time.Millisecond
+	// peoplesPlaces is how many of the script's own events can pile up. It sends them in no time, which no homeserver can.
+	peoplesPlaces = 30
 )
 
 // inbox is a remote server's queue of what the homeserver has sent it in one room.
@@ -44,6 +46,10 @@ func (in *inbox) add(e *event, server string, now time.Time) {
 	}
 	if len(in.queue) == 0 {
 		in.since = now
+	}
+	scripted := slices.DeleteFunc(slices.Clone(in.queue), func(queued *event) bool { return queued.Call != nil })
+	if e.Call == nil && len(scripted) >= peoplesPlaces {
+		return
 	}
 	if in.queue = append(in.queue, e); len(in.queue) < inboxLimit {
 		return
