@@ -196,7 +196,8 @@ func TestListsAskOnlyAboutRoomsWithActivityOrOnThePage(t *testing.T) {
 func TestWaitingForTheRateLimitInManyRoomsCostsNoReads(t *testing.T) {
 	const rooms, redactions = 6, 4
 	s := newScene(t, settings{"limits.self_burst": "1", "limits.self_rate": "0.5"})
-	for _, room := range append(moreRooms(s.moderator, rooms-1, s.spammer), s.room) {
+	flooded := append(moreRooms(s.moderator, rooms-1, s.spammer), s.room)
+	for _, room := range flooded {
 		s.elsewhere(room).flood(3)
 	}
 	s.Settle()
@@ -206,7 +207,13 @@ func TestWaitingForTheRateLimitInManyRoomsCostsNoReads(t *testing.T) {
 	s.sweepWhen(s.spammer, sweep, func(r sweepReport) bool { return r.Redacted >= redactions })
 
 	// Opening a room takes two reads of its state and two of its history. A redaction that has waited needs the state again.
-	history, reads := s.calls(both(sweepReads, testserver.PathHas("/messages"))), s.calls(sweepReads)
+	history, reads := s.calls(both(sweepReads, testserver.PathHas("/messages"))), s.calls(both(sweepReads, callsIn(flooded...)))
 	require.LessOrEqual(t, len(history), 2*rooms, strings.Join(history, "\n"))
 	require.LessOrEqual(t, len(reads), 4*rooms+2*(len(s.calls(testserver.Redactions))+1), strings.Join(reads, "\n"))
+	// Other tests leave the bot in rooms, where one look shows that the spammer never was.
+	others := s.calls(func(r testserver.Request) bool { return sweepReads(r) && !callsIn(flooded...)(r) })
+	for i, call := range others {
+		require.Contains(t, call, "/state/m.room.member/")
+		require.NotContains(t, others[:i], call)
+	}
 }

@@ -39,6 +39,8 @@ func (s *scene) awaitSweeps() {
 		}
 		return nil
 	})
+	// History shows the last redaction only once Synapse has stored all that it began earlier, in any room.
+	s.Settle()
 }
 
 // latestSweep is the newest sweep that the moderator can see, once it has ended.
