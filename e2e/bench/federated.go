@@ -75,14 +75,15 @@ func compareFederated(t testserver.T, o options) {
 	}
 }
 
-// measureSlowServer stops the other Synapse for half of the time. The lower pace is half of the loop's rate, rounded down.
+// measureSlowServer stops the other Synapse for half of the time. The lower paces are a half and a quarter of the loop's rate.
 func measureSlowServer(t testserver.T, o options) {
 	w := o.works[0]
 	loop := &clearing{arena: newPlainArena(t), way: banAndLoop}
 	loop.try(w, true)
 	fmt.Printf("%s\n%s\n", w, loop)
 	a := newArenaWith(t, o.settings)
-	for _, pace := range []int{25, max(int(float64(w.events)/loop.here[0].Seconds()/2), 1)} {
+	rate := int(float64(w.events) / loop.here[0].Seconds())
+	for _, pace := range []int{25, max(rate/2, 1), max(rate/4, 1)} {
 		a.redactd.Set(testserver.Settings{"redaction.federated_pace": fmt.Sprint(pace)})
 		a.redactd.Restart()
 		ours := &clearing{arena: a, way: banAndSweep}
