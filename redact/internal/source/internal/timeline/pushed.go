@@ -50,7 +50,9 @@ func (t *Timeline) Push(ctx context.Context, w *store.Writer, events []facts.Eve
 	// What followed such an event in history has to stay above it, as it may never be pushed itself.
 	for i := len(overtaken) - 1; i >= 0 && err == nil; i-- {
 		member := overtaken[i]
-		err = w.Follow(ctx, member.RoomID, member.Target(), member.was, rows[0].Pos, member.Pos)
+		// One catch-up places all its events between two pushed ones. What lies higher was put there beside a later push, and may be older.
+		nextPushed := (member.was | (store.Spacing - 1)) + 1
+		err = w.Follow(ctx, member.RoomID, member.Target(), member.was, min(rows[0].Pos, nextPushed), member.Pos)
 	}
 	return fresh, err
 }
