@@ -16,6 +16,7 @@ import (
 
 	"redactd/internal/config"
 	"redactd/internal/console"
+	"redactd/internal/lane"
 	"redactd/redact"
 )
 
@@ -33,6 +34,8 @@ type server struct {
 	Options
 	homeserver *url.URL
 	proxy      httputil.ReverseProxy
+	large      *lane.Lane
+	largeOf    *lane.ByKey[string]
 }
 
 // New returns the handler for redactd's one listener.
@@ -41,7 +44,7 @@ func New(options Options) (http.Handler, error) {
 	if err != nil {
 		return nil, fmt.Errorf("homeserver.url: %w", err)
 	}
-	s := &server{Options: options, homeserver: homeserver}
+	s := &server{Options: options, homeserver: homeserver, large: lane.New(largeAtOnce, 0), largeOf: lane.NewByKey[string](1, 0)}
 	s.proxy = s.newProxy()
 
 	router := chi.NewRouter()

@@ -95,7 +95,7 @@ paths:
       tags: [sweeps]
       operationId: cancelSweep
       summary: Cancel a running sweep, or end its watch
-      description: A finished sweep with no watch is returned unchanged. Only an operator may cancel an operator's sweep.
+      description: A finished sweep keeps its state, and loses its watch and its further looks. Only an operator may cancel an operator's sweep.
       responses: *oneSweep
 
   /_redactd/v1/audit:
@@ -703,10 +703,11 @@ components:
           maxItems: 500
           items: {type: string, minLength: 1}
         except_user_ids: {type: array, description: Senders to leave alone., maxItems: 5000, items: {$ref: "#/components/schemas/UserID"}}
-        newcomers: {type: boolean, default: false, description: "With `time`: only senders who provably first joined since `since`."}
+        newcomers: {type: boolean, default: false, description: "With `time`: only senders who provably first joined or knocked since `since`."}
         types: {type: array, description: Only these event types., minItems: 1, maxItems: 64, items: {type: string, minLength: 1}}
         contains: {type: string, minLength: 1, description: "Only events whose text holds this, in any letter case. At most 1,000 bytes."}
         rel_types: {$ref: "#/components/schemas/RelationTypes"}
+        with_edits: {type: boolean, default: false, description: "With `event` or `contains`: a selected message's valid edits go too, whenever they were sent."}
         ban:
           type: boolean
           default: false
@@ -746,9 +747,10 @@ components:
           type: string
           description: >-
             `left`: it should have gone, and has not. `unseen`: it could not be looked at or followed up. `kept`: it stays by rule.
-            `unmatched`: a name or pattern selects, or spares, no one. `waiting`: a running sweep is held up. `preview`: why there is no `confirm`.
+            `unmatched`: a name or pattern selects, or spares, no one. `waiting`: a sweep is held up, or will look again.
+            `preview`: a warning, or why there is no `confirm`.
           enum: [left, unseen, kept, unmatched, waiting, preview]
-        text: {type: string, minLength: 1, description: "The cause and what to do, in plain words. Only an `unmatched` one names its user, and none its room."}
+        text: {type: string, minLength: 1, description: "The cause and what to do, in plain words. Only an `unmatched` one names its user, and none the room that it is about."}
         room_id: {$ref: "#/components/schemas/RoomID"}
         user_id: {type: string, minLength: 1, description: "A user ID, or the pattern that the request gave."}
         count: {type: integer, minimum: 1, description: "How many events, bans, rooms or names."}
@@ -821,6 +823,7 @@ components:
         newcomers: {type: boolean}
         types: {type: array, items: {type: string}}
         rel_types: {$ref: "#/components/schemas/RelationTypes"}
+        with_edits: {type: boolean}
         by_text: {type: boolean, description: "The request had `contains`, which is never shown."}
         ban: {type: boolean}
         include_moderators: {type: boolean}

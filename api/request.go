@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -23,6 +24,9 @@ const (
 	maxBody    = 64 << 10
 	maxNesting = 32
 	bodyTime   = 10 * time.Second
+	// A body over largeBody, which 5,000 IDs of the usual length are not, takes several times its size in memory.
+	// So only largeAtOnce of them are read and answered at a time.
+	largeBody, largeAtOnce = 512 << 10, 2
 )
 
 // authenticated identifies the caller, and writes what handle returns as the reply.
@@ -41,6 +45,11 @@ func (s *server) authenticatedUpTo(limit int64, handle func(*http.Request, *reda
 		if err == nil {
 			caller, err = s.Engine.Identify(r.Context(), creds)
 		}
+		if _, read := r.Body.(buffered); err == nil && !read && (r.ContentLength < 0 || r.ContentLength > largeBody) {
+			var leave func()
+			leave, err = s.takeTurn(r.Context(), caller)
+			defer leave()
+		}
 		if err == nil {
 			err = bufferUpTo(w, r, limit)
 		}
@@ -54,6 +63,19 @@ func (s *server) authenticatedUpTo(limit int64, handle func(*http.Request, *reda
 		}
 		writeReply(w, reply)
 	}
+}
+
+// takeTurn waits for a place among the large requests. A caller has one at a time in that line.
+func (s *server) takeTurn(ctx context.Context, caller *redact.Caller) (leave func(), err error) {
+	ctx, cancel := context.WithTimeout(ctx, bodyTime)
+	defer cancel()
+	if own, err := s.largeOf.Enter(ctx, string(caller.UserID())); err == nil {
+		if place, err := s.large.Enter(ctx); err == nil {
+			return func() { place.Leave(); own.Leave() }, nil
+		}
+		own.Leave()
+	}
+	return func() {}, &redact.RateLimited{After: time.Second, Message: "Too many requests of over 512 KiB are under way; try again"}
 }
 
 // credentials collects what the homeserver would have authenticated the request by.

@@ -17,7 +17,7 @@ var (
 	listKeys  = []string{"user_ids", "user_globs", "except_user_ids", "only_user_ids", "only_room_ids"}
 	sweepKeys = slices.Concat(listKeys, []string{
 		"by", "scope", "room_id", "event_id", "user_id", "since", "until", "reason", "dry_run", "quarantine_media",
-		"newcomers", "types", "contains", "rel_types", "ban", "include_moderators", "previewed_at", "idempotency_key",
+		"newcomers", "types", "contains", "rel_types", "ban", "include_moderators", "previewed_at", "idempotency_key", "with_edits",
 	})
 )
 
@@ -48,7 +48,7 @@ func readSweepRequest(r *http.Request) (_ redact.SweepRequest, dryRun bool, err 
 		Terms: &redact.Terms{
 			Users: readList[id.UserID](body, "user_ids"), Globs: readList[string](body, "user_globs"), Except: readList[id.UserID](body, "except_user_ids"),
 			Newcomers: body.flag("newcomers"), Types: readList[string](body, "types"), RelTypes: readList[string](body, "rel_types"),
-			Ban: body.flag("ban"), IncludeModerators: body.flag("include_moderators"), PreviewedAt: body.time("previewed_at"),
+			WithEdits: body.flag("with_edits"), Ban: body.flag("ban"), IncludeModerators: body.flag("include_moderators"), PreviewedAt: body.time("previewed_at"),
 			OnlyUsers: readList[id.UserID](body, "only_user_ids"), OnlyRooms: readList[id.RoomID](body, "only_room_ids"),
 		},
 	}
@@ -89,6 +89,7 @@ type requestTermsJSON struct {
 	Types             []string    `json:"types,omitempty"`
 	Contains          *string     `json:"contains,omitempty"`
 	RelTypes          []string    `json:"rel_types,omitempty"`
+	WithEdits         bool        `json:"with_edits,omitempty"`
 	Ban               bool        `json:"ban,omitempty"`
 	IncludeModerators bool        `json:"include_moderators,omitempty"`
 	PreviewedAt       int64       `json:"previewed_at,omitempty"`

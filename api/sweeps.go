@@ -35,6 +35,7 @@ type termsJSON struct {
 	Types             []string `json:"types,omitempty"`
 	RelTypes          []string `json:"rel_types,omitempty"`
 	ByText            bool     `json:"by_text,omitempty"`
+	WithEdits         bool     `json:"with_edits,omitempty"`
 	Ban               bool     `json:"ban,omitempty"`
 	IncludeModerators bool     `json:"include_moderators,omitempty"`
 }
@@ -43,7 +44,7 @@ func showTerms(s *store.Sweep) termsJSON {
 	t := s.Terms
 	return termsJSON{
 		UserCount: t.UserCount, Globs: t.Globs, ExceptCount: t.ExceptCount, Newcomers: t.Newcomers, Types: t.Types, RelTypes: s.RelTypes,
-		ByText: t.SealedText != nil, Ban: t.Ban, IncludeModerators: t.IncludeModerators,
+		ByText: t.SealedText != nil, WithEdits: t.WithEdits, Ban: t.Ban, IncludeModerators: t.IncludeModerators,
 	}
 }
 

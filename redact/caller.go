@@ -32,6 +32,7 @@ func (e *Engine) Identify(ctx context.Context, creds homeserver.Credentials) (*C
 	case guest:
 		return nil, ErrGuest
 	}
+	e.learn(ctx)
 	return &Caller{session: session}, nil
 }
 
@@ -54,6 +55,6 @@ func (e *Engine) Abilities(caller *Caller) Abilities {
 	return Abilities{
 		Operator:   operator,
 		Addresses:  operator && e.config.Addresses.Enabled,
-		Quarantine: operator && e.homeserver.Admin() != nil,
+		Quarantine: operator && e.homeserver.Admin() != nil && !caller.session.Traits().NoAdminActions,
 	}
 }

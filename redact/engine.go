@@ -19,6 +19,7 @@ import (
 	"redactd/redact/internal/action"
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/plan"
+	"redactd/redact/internal/restore"
 	"redactd/redact/internal/rooms"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/source"
@@ -58,11 +59,13 @@ type Engine struct {
 	window     *throttle.Window
 	federation *throttle.Federation
 	runner     *sweep.Runner
+	restore    *restore.Guard
 
 	replica  int64
 	previews previewCounts
 	probing  singleflight.Group
 	powers   authority.RecentPowers
+	bursts   bursts
 	// toldReplaced is set once the pushes have shown that they name what each member event replaces.
 	toldReplaced atomic.Bool
 }
@@ -81,12 +84,14 @@ func New(options Options) *Engine {
 	e.authority = &authority.Checker{
 		Sessions: e.homeserver, Directory: db, Policy: e.policy, Server: server, Bot: options.Bot, InNamespace: options.InNamespace,
 	}
-	e.source = source.New(db, e.authority, source.Settings{
+	e.restore = restore.New(db.Internal(), e.homeserver.As(options.Bot))
+	e.source = source.New(db, db.Internal(), e.authority, source.Settings{
 		StateTypes: cfg.Redaction.StateTypes, BanReasons: e.banReasons, AllStays: cfg.Bans.Scope == "all", Secret: plan.Secret(e.secret),
 	})
 	e.runner = &sweep.Runner{
 		Sweeps: db, Watches: db, Source: e.source, Gate: throttle.NewGate(), WatchFor: cfg.Index.TTL, PerRequester: cfg.Limits.SweepsPerCaller,
-		Rooms: &rooms.Finder{Index: db, Authority: e.authority, StateTypes: cfg.Redaction.StateTypes},
+		Records: db.Internal(), Restore: e.restore,
+		Rooms: &rooms.Finder{Index: db, Records: db.Internal(), Authority: e.authority, StateTypes: cfg.Redaction.StateTypes},
 		Actions: &action.Sender{
 			Claims: db, Records: db, Allowances: db, Window: e.window, Federation: e.federation, Metrics: e.metrics,
 			Config: cfg, BanReasons: e.banReasons, Admin: e.homeserver.Admin(),
@@ -105,7 +110,10 @@ func (e *Engine) Run(ctx context.Context) error {
 	group.Go(func() error {
 		defer stopped()
 		return e.store.Work(ctx, store.Handlers{
-			Sweep:       e.runner.Work,
+			Sweep: func(ctx context.Context, sweep int64, lastAttempt bool) error {
+				e.learn(ctx)
+				return e.runner.Work(ctx, sweep, lastAttempt)
+			},
 			Invite:      e.answerInvite,
 			Expire:      func(ctx context.Context) error { return e.store.Expire(ctx, cfg.Index.TTL, cfg.Audit.Retention) },
 			ExpireEvery: min(max(shortest/10, time.Second), time.Minute),
@@ -115,10 +123,34 @@ func (e *Engine) Run(ctx context.Context) error {
 	group.Go(func() error { return repeat(working, time.Second, "rescue sweeps", e.store.Rescue) })
 	group.Go(func() error { return repeat(working, time.Second, "settle claims", e.store.SettleAll) })
 	group.Go(func() error { return repeat(working, throttle.ShareEvery, "share the window", e.shareWindow) })
+	group.Go(func() error { return repeat(working, time.Second, "look for new gaps", e.lookForGaps) })
+	group.Go(func() error {
+		e.learn(ctx)
+		err := repeat(working, time.Second, "keep the database's mark", func(ctx context.Context) error { return e.restore.Keep(ctx, false) })
+		e.keepMark(working)
+		return err
+	})
 	// A ping ends the homeserver's backoff after an outage.
 	group.Go(func() error { return repeat(working, pingEvery, "ping the homeserver", e.homeserver.Ping) })
 	group.Go(func() error { return repeat(working, pingEvery, "measure the pushes", e.pushMeter()) })
 	return group.Wait()
+}
+
+// learn finds out, once, what kind of homeserver this is and whether the database was restored. It has no failure of its own:
+// the calls that follow meet the same.
+func (e *Engine) learn(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	if _, err := e.homeserver.Traits(ctx); err == nil {
+		_, _ = e.restore.Check(ctx, 0)
+	}
+}
+
+// keepMark is for a moment after which a restore has to show. If it fails, the recurring task follows.
+func (e *Engine) keepMark(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	defer cancel()
+	_ = e.restore.Keep(ctx, true)
 }
 
 func (e *Engine) shareWindow(ctx context.Context) error {

@@ -73,7 +73,7 @@ func (e *Engine) canStandIn(ctx context.Context, caller *Caller, s *store.Sweep,
 		if memberships[room] != "" {
 			continue
 		}
-		if known, err := caller.session.HasRoom(ctx, room); !known || err != nil {
+		if unknown, err := caller.session.LacksRoom(ctx, room); unknown || err != nil {
 			return false, err
 		}
 	}

@@ -107,7 +107,7 @@ func writeMember(ctx context.Context, session *homeserver.Session, request BanRe
 		content["membership"] = facts.Leave
 		// Written over a ban, "leave" would lift it.
 		var member facts.Event
-		if member, err = session.Member(ctx, request.Room, request.User); err == nil && !slices.Contains([]string{facts.Join, facts.Invite, "knock"}, member.Membership) {
+		if member, err = session.Member(ctx, request.Room, request.User); err == nil && !slices.Contains([]string{facts.Join, facts.Invite, facts.Knock}, member.Membership) {
 			return "", false, nil
 		}
 	}

@@ -108,7 +108,10 @@ func (e *Engine) admit(ctx context.Context, caller *Caller, s *store.Sweep) (err
 		return err
 	}
 	if s.By == ByEvent {
-		_, _, err := e.authoriseEvent(ctx, s, caller)
+		grant, event, err := e.authoriseEvent(ctx, s, caller)
+		if err == nil && s.Terms.WithEdits {
+			s.Terms.ReadFrom, err = e.source.FindChildren(ctx, grant, event, false)
+		}
 		return err
 	}
 	var grant *authority.Grant
@@ -161,7 +164,7 @@ func (e *Engine) checkAbilities(caller *Caller, sweep *store.Sweep) error {
 	case sweep.Quarantine && !can.Operator:
 		return refusal.Forbid("Only operators may quarantine media")
 	case sweep.Quarantine && !can.Quarantine:
-		return refusal.Invalid("quarantine_media needs homeserver.admin_token")
+		return refusal.Invalid("quarantine_media needs homeserver.admin_token, and Synapse")
 	}
 	return nil
 }

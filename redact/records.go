@@ -83,6 +83,7 @@ func (e *Engine) CancelSweep(ctx context.Context, caller *Caller, sweepID int64)
 	if err := e.store.Cancel(ctx, sweepID); err != nil {
 		return nil, err
 	}
+	e.restore.Changed(true)
 	if err := e.runner.RenewLeases(ctx); err != nil {
 		return nil, err
 	}

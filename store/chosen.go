@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -21,6 +22,8 @@ const (
 	// BanStanding means that the sender was banned already.
 	BanStanding BanState = "standing"
 	BanRefused  BanState = "refused"
+	// BanSpared marks a moderator who was passed over, whether or not the sweep bans. They stay so if they are demoted.
+	BanSpared BanState = "spared"
 )
 
 // Chosen is a sender whom a sweep has selected in a room.
@@ -40,7 +43,7 @@ func (s *Store) Chosen(ctx context.Context, sweep int64, room id.RoomID) ([]Chos
 // holdsLease locks a running sweep's row, so that a cancel or another run comes wholly before or after the statement.
 const holdsLease = `WITH lease AS (SELECT FROM sweeps WHERE id = $1 AND run = $2 AND state = 'running' FOR SHARE)`
 
-// Choose fixes whom a sweep has selected in a room.
+// Choose adds to whom a sweep has selected in a room.
 func (s *Store) Choose(ctx context.Context, lease Lease, room id.RoomID, chosen []Chosen) error {
 	users, flags, bans := make([]string, len(chosen)), make([]bool, len(chosen)), make([]string, len(chosen))
 	for i, c := range chosen {
@@ -67,10 +70,13 @@ func (s *Store) BeginBan(ctx context.Context, lease Lease, room id.RoomID, user 
 }
 
 // EndBan notes what came of the ban of an entry's Sender, counts it, and records the entry unless the ban was standing. A repeat changes nothing.
+// Sweeps that send the same ban at once are each given its ID, and it counts for the first.
 func (w *Writer) EndBan(ctx context.Context, state BanState, e AuditEntry) error {
-	tag, err := w.tx.Exec(ctx, `
-		UPDATE sweep_senders SET ban = $4 WHERE sweep_id = $1 AND room_id = $2 AND user_id = $3 AND ban IN ('due', 'sending')`, e.SweepID, e.RoomID, e.Sender, state)
-	if err != nil || tag.RowsAffected() == 0 || state == BanStanding {
+	ended, err := first(ctx, w.tx, single[string], `
+		UPDATE sweep_senders SET ban = CASE
+			WHEN $4 = 'made' AND EXISTS (SELECT FROM audit WHERE event_id = $5 AND outcome || '' = 'banned') THEN 'standing' ELSE $4 END
+		WHERE sweep_id = $1 AND room_id = $2 AND user_id = $3 AND ban IN ('due', 'sending') RETURNING ban`, e.SweepID, e.RoomID, e.Sender, state, e.EventID)
+	if ended == nil || BanState(*ended) == BanStanding {
 		return err
 	}
 	if state == BanMade {
@@ -138,18 +144,20 @@ func (s *Store) addChildren(ctx context.Context, byID map[int64]*Sweep) error {
 		Report
 		running, watching bool
 		trouble           string
+		againAt           int64
 		// left is one of their codes, with its reason.
 		left []string
 	}
 	sums, err := list(ctx, s.pool, func(c *sum) []any {
-		return []any{&c.sweep, &c.RoomID, &c.Matched, &c.Redacted, &c.SoftFailed, &c.Failed, &c.Unseen, &c.Notes, &c.left, &c.running, &c.watching, &c.trouble}
+		return []any{&c.sweep, &c.RoomID, &c.Matched, &c.Redacted, &c.SoftFailed, &c.Failed, &c.Unseen, &c.Notes, &c.left, &c.running, &c.watching, &c.trouble, &c.againAt}
 	}, `SELECT s.parent, s.room_id, sum(r.matched), sum(r.redacted), sum(r.soft_failed), sum(r.failed),
 			jsonb_path_query_array(jsonb_agg(DISTINCT r.unseen), '$[*][*]'), jsonb_path_query_array(jsonb_agg(DISTINCT r.notes), '$[*][*] ? (@ != null)'),
-			max(ARRAY[r.left_code, r.left_reason]), bool_or(s.state = 'running'), bool_or(`+isWatching+`), max(s.error)
+			max(ARRAY[r.left_code, r.left_reason]), bool_or(s.state = 'running'), bool_or(`+isWatching+`), max(s.error), max(s.again_at * least(s.looks, 1))
 		FROM sweeps s JOIN sweep_rooms r ON r.sweep_id = s.id WHERE s.parent = ANY($1) GROUP BY 1, 2`, parents)
 	for _, children := range sums {
 		parent := byID[children.sweep]
 		children.LeftCode, children.LeftReason = children.left[0], children.left[1]
+		parent.AgainAt = cmp.Or(parent.AgainAt, children.againAt)
 		if parent.Watching = parent.Watching || children.watching; children.running && parent.State == Done {
 			parent.State, parent.FinishedAt, parent.Error = Running, 0, children.trouble
 		}

@@ -46,7 +46,7 @@ type Event struct {
 
 const eventColumns = `e.room_id, e.event_id, e.sender, e.type, e.state_key, e.membership, e.prev_membership, e.replaces,
 	e.rel_type, e.relates_to, e.redacts, e.soft_failed, e.redacted, e.has_text, e.vouched, e.rel_complete, e.source, e.pos, e.at,
-	e.claimed_at, e.earliest_at, e.latest_at, e.indexed_at, e.depth, e.sent_after, e.invite_reason`
+	e.claimed_at, e.earliest_at, e.latest_at, e.indexed_at, e.depth, e.sent_after, e.invite_reason, e.has_file, e.quotes`
 
 // The conversions spare pgx a reflective path for each named type.
 func eventFields(e *Event) []any {
@@ -54,6 +54,7 @@ func eventFields(e *Event) []any {
 		(*string)(&e.RoomID), (*string)(&e.ID), (*string)(&e.Sender), &e.Type, &e.StateKey, &e.Membership, &e.PrevMembership, (*string)(&e.Replaces),
 		&e.RelType, (*string)(&e.RelatesTo), (*string)(&e.Redacts), &e.SoftFailed, &e.Redacted, &e.HasText, &e.Vouched, &e.RelComplete,
 		(*int16)(&e.Source), &e.Pos, &e.At, &e.ClaimedAt, &e.EarliestAt, &e.LatestAt, &e.SeenAt, &e.Depth, &e.SentAfter, &e.InviteReason,
+		&e.HasFile, (*string)(&e.Quotes),
 	}
 }
 
@@ -137,12 +138,12 @@ func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 	return list(ctx, w.tx, func(r *changedRow) []any { return []any{(*string)(&r.room), (*string)(&r.event), &r.watched} }, `
 		INSERT INTO events AS e (indexed_at, room_id, event_id, sender, type, state_key, membership, prev_membership, replaces,
 			rel_type, relates_to, redacts, soft_failed, redacted, has_text, vouched, rel_complete, source, pos, at,
-			claimed_at, earliest_at, latest_at, invite_reason)
+			claimed_at, earliest_at, latest_at, invite_reason, has_file, quotes)
 		SELECT $1, coalesce(room_id, ''), coalesce(event_id, ''), coalesce(sender, ''), coalesce(type, ''), state_key,
 			coalesce(membership, ''), coalesce(prev_membership, ''), coalesce(replaces, ''), coalesce(rel_type, ''),
 			coalesce(relates_to, ''), coalesce(redacts, ''), soft_failed IS TRUE, redacted IS TRUE, has_text IS TRUE,
 			vouched IS TRUE, rel_complete IS TRUE, coalesce(source, 0), coalesce(pos, 0), coalesce(at, 0),
-			coalesce(claimed_at, 0), coalesce(earliest_at, 0), coalesce(latest_at, 0), invite_reason IS TRUE
+			coalesce(claimed_at, 0), coalesce(earliest_at, 0), coalesce(latest_at, 0), invite_reason IS TRUE, has_file IS TRUE, coalesce(quotes, '')
 		FROM (
 			SELECT unnest($2::text[]) AS room_id, unnest($3::text[]) AS event_id, unnest($4::text[]) AS sender, unnest($5::text[]) AS type,
 				unnest($6::text[]) AS state_key, unnest($7::text[]) AS membership, unnest($8::text[]) AS prev_membership,
@@ -150,7 +151,7 @@ func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 				unnest($13::bool[]) AS soft_failed, unnest($14::bool[]) AS redacted, unnest($15::bool[]) AS has_text, unnest($16::bool[]) AS vouched,
 				unnest($17::bool[]) AS rel_complete, unnest($18::smallint[]) AS source, unnest($19::bigint[]) AS pos, unnest($20::bigint[]) AS at,
 				unnest($21::bigint[]) AS claimed_at, unnest($22::bigint[]) AS earliest_at, unnest($23::bigint[]) AS latest_at,
-				unnest($24::bool[]) AS invite_reason
+				unnest($24::bool[]) AS invite_reason, unnest($25::bool[]) AS has_file, unnest($26::text[]) AS quotes
 		) given
 		ON CONFLICT (room_id, event_id) DO UPDATE SET
 			pos = CASE WHEN e.source = 2 OR excluded.source < e.source THEN e.pos ELSE excluded.pos END,
@@ -167,7 +168,7 @@ func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 			OR (excluded.source = 1 AND e.source = 1
 				AND (excluded.pos, excluded.at, excluded.earliest_at, excluded.latest_at) <> (e.pos, e.at, e.earliest_at, e.latest_at))
 			OR (excluded.source = 1 AND e.claimed_at = 0 AND excluded.claimed_at > 0)
-			OR (e.prev_membership = '' AND excluded.prev_membership <> '')
+			OR (e.prev_membership = '' AND excluded.prev_membership <> '') OR (e.replaces = '' AND excluded.replaces <> '')
 		RETURNING room_id, event_id, `+mayBeWatched,
 		now(),
 		column(rows, func(e *Event) string { return string(e.RoomID) }),
@@ -193,6 +194,8 @@ func (w *Writer) put(ctx context.Context, rows []*Event) ([]changedRow, error) {
 		column(rows, func(e *Event) int64 { return e.EarliestAt }),
 		column(rows, func(e *Event) int64 { return e.LatestAt }),
 		column(rows, func(e *Event) bool { return e.InviteReason }),
+		column(rows, func(e *Event) bool { return e.HasFile }),
+		column(rows, func(e *Event) string { return string(e.Quotes) }),
 	)
 }
 

@@ -19,6 +19,8 @@ const (
 	maxAttempts = 1500
 	// Sweeps mostly wait, so many can run in each queue, and a small one is never behind large ones.
 	maxWorkers = 500
+	// inviteTime bounds one attempt at an invite, after which Rescue takes it for lost.
+	inviteTime = 15 * time.Second
 )
 
 // Invite is an invitation of the service's bot.
@@ -73,6 +75,8 @@ func (s *Store) Work(ctx context.Context, handlers Handlers) error {
 		return handlers.Sweep(ctx, job.Args.ID, job.Attempt >= job.MaxAttempts)
 	}})
 	river.AddWorker(config.Workers, &worker[Invite]{log: log, do: func(ctx context.Context, job *river.Job[Invite]) error {
+		ctx, cancel := context.WithTimeout(ctx, inviteTime)
+		defer cancel()
 		return handlers.Invite(ctx, job.Args)
 	}})
 	river.AddWorker(config.Workers, &worker[expiryJob]{log: log, do: func(ctx context.Context, _ *river.Job[expiryJob]) error {

@@ -53,10 +53,13 @@ func (s *Store) Finish(ctx context.Context, lease Lease, sweep *Sweep) (bool, er
 			run         = CASE WHEN state = 'running' AND wakes <> $3 THEN run ELSE 0 END,
 			error       = CASE WHEN state = 'running' AND wakes = $3 THEN $5 ELSE error END,
 			finished_at = CASE WHEN state = 'running' AND wakes = $3 THEN $6 ELSE finished_at END,
+			again_at    = CASE WHEN state = 'running' AND looks <> $10 THEN $9 ELSE again_at END,
+			looks       = $10,
 			unseen      = $7,
 			notes       = $8,
 			state       = CASE WHEN state = 'running' AND wakes = $3 THEN $4 ELSE state END
-		WHERE id = $1 AND run = $2 RETURNING run <> 0`, lease.Sweep, lease.Run, sweep.Wakes, sweep.State, sweep.Error, now(), orEmpty(sweep.Unseen), asJSON(sweep.Notes))
+		WHERE id = $1 AND run = $2 RETURNING run <> 0`,
+		lease.Sweep, lease.Run, sweep.Wakes, sweep.State, sweep.Error, now(), orEmpty(sweep.Unseen), asJSON(sweep.Notes), sweep.AgainAt, sweep.Looks)
 	return woken == nil || !*woken, err
 }
 

@@ -16,6 +16,8 @@ const (
 	// Of a replica's connections, one is kept for pushes and one for leases, so that neither waits behind other work.
 	reserved         = 2
 	statementTimeout = 30 * time.Second
+	// idleTimeout frees the locks of a replica that has frozen in a transaction. None of ours waits for anything but Postgres.
+	idleTimeout = "5s"
 )
 
 func parseURL(url string) (*pgxpool.Config, error) {
@@ -54,12 +56,13 @@ func (s *Store) openPools(ctx context.Context, config *pgxpool.Config, timeout t
 	return err
 }
 
-// limitStatements sets a timeout, and turns off the compiling of plans, which takes far longer than any statement here.
+// limitStatements sets timeouts, and turns off the compiling of plans, which takes far longer than any statement here.
 // It leaves what the admin has set as it is.
 func limitStatements(ctx context.Context, conn *pgx.Conn, timeout time.Duration) error {
 	_, err := conn.Exec(ctx, `
-		SELECT set_config(name, value, false) FROM (VALUES ('statement_timeout', $1), ('jit', 'off')) wanted(name, value)
-		WHERE name IN (SELECT name FROM pg_settings WHERE source = 'default')`, strconv.FormatInt(timeout.Milliseconds(), 10))
+		SELECT set_config(name, value, false) FROM (
+			VALUES ('statement_timeout', $1), ('idle_in_transaction_session_timeout', $2), ('jit', 'off')) wanted(name, value)
+		WHERE name IN (SELECT name FROM pg_settings WHERE source = 'default')`, strconv.FormatInt(timeout.Milliseconds(), 10), idleTimeout)
 	return err
 }
 

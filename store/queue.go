@@ -3,7 +3,9 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/riverqueue/river"
@@ -103,9 +105,32 @@ func (s *Store) admit(ctx context.Context, tx pgx.Tx, rooms []id.RoomID) error {
 	return s.enqueue(ctx, tx, admitted)
 }
 
-// Rescue queues the running sweeps that no run holds and no job is waiting for, and the bans whose turn has come. River
-// would rescue a killed process's jobs too, but only after they have been running for longer than any sweep may.
+// Rescue queues the running sweeps that no run holds and no job is waiting for, those whose next look is due, the bans whose
+// turn has come, and the invites that a killed process had taken. River would rescue its jobs too, but only after an hour.
 func (s *Store) Rescue(ctx context.Context) error {
+	_, err := s.pool.Exec(ctx, `
+		UPDATE river_job SET state = 'available' WHERE state = 'running' AND kind = 'invite' AND attempted_at < now() - $1::interval`, inviteTime+5*time.Second)
+	return errors.Join(err, s.lookAgain(ctx), s.rescueSweeps(ctx))
+}
+
+// lookAgain sets running the sweeps whose next look is due. One that has left nothing unseen looks for a new gap.
+func (s *Store) lookAgain(ctx context.Context) error {
+	const due = `SELECT id FROM sweeps WHERE again_at > 0 AND again_at <= $1 AND state = 'done' ORDER BY again_at`
+	if found, err := first(ctx, s.pool, single[int64], due+` LIMIT 1`, now()); found == nil {
+		return err
+	}
+	return s.Write(ctx, func(w *Writer) (err error) {
+		w.queued, err = list(ctx, w.tx, single[int64], `
+			WITH woken AS (
+				UPDATE sweeps SET again_at = 0, wakes = wakes + 1, state = 'running', finished_at = 0, lease_until = `+leaseEnd+`
+				WHERE id = ANY(ARRAY(`+due+` LIMIT 10 FOR NO KEY UPDATE SKIP LOCKED)) RETURNING id, looks
+			), reopened AS (UPDATE sweep_rooms SET finished = false FROM woken WHERE sweep_id = woken.id AND (again OR looks = 0))
+			SELECT id FROM woken`, now())
+		return err
+	})
+}
+
+func (s *Store) rescueSweeps(ctx context.Context) error {
 	// Those that a run had taken come first, as most of the others are only waiting for a worker.
 	const lapsed = `SELECT id FROM sweeps WHERE state = 'running' AND waiting = 0 AND lease_until < now() ORDER BY run = 0, lease_until`
 	var anyLapsed bool

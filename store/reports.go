@@ -37,6 +37,8 @@ type Note struct {
 	Code  string    `json:"code"`
 	User  id.UserID `json:"user,omitempty"`
 	Count int       `json:"count,omitempty"`
+	// Room is another that the note points to.
+	Room id.RoomID `json:"room,omitempty"`
 }
 
 // Report is a sweep's progress in one room.
@@ -59,6 +61,8 @@ type Report struct {
 	FloorPos int64
 	// Finished says that the room's history has been dealt with, so that only late events remain.
 	Finished bool
+	// Again has the sweep's next look take the room up as if it were not. It is only written.
+	Again bool
 }
 
 // Total adds up a sweep's rooms.
@@ -130,15 +134,15 @@ func (s *Store) SaveReport(ctx context.Context, sweep int64, r *Report, remainin
 func (s *Store) SaveReportOf(ctx context.Context, lease Lease, r *Report, remaining int) error {
 	err := s.pool.QueryRow(ctx, `
 		INSERT INTO sweep_rooms AS r (sweep_id, room_id, matched, skipped, failed, left_code, left_reason, unseen, ceiling_at, floor_pos, finished,
-			uncertain, uncertain_senders, skipped_because, notes)
-		SELECT id, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $16
+			uncertain, uncertain_senders, skipped_because, notes, again)
+		SELECT id, $2, $3::integer + $5::integer, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $16, $17
 		FROM sweeps WHERE id = $1 AND $15::bigint IN (0, run)
 		ON CONFLICT (sweep_id, room_id) DO UPDATE SET matched = r.redacted + $3 + $5, skipped = $4, failed = $5,
 			left_code = $6, left_reason = $7, unseen = $8, ceiling_at = $9, floor_pos = $10, finished = $11,
-			uncertain = $12, uncertain_senders = $13, skipped_because = $14, notes = $16
+			uncertain = $12, uncertain_senders = $13, skipped_because = $14, notes = $16, again = $17
 		RETURNING redacted, bans_refused`,
 		lease.Sweep, r.RoomID, remaining, r.Skipped, r.Failed, r.LeftCode, r.LeftReason, orEmpty(r.Unseen), r.CeilingAt, r.FloorPos, r.Finished,
-		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause), lease.Run, asJSON(r.Notes)).Scan(&r.Redacted, &r.BansRefused)
+		r.Uncertain, asJSON(r.UncertainSenders), asJSON(r.SkippedBecause), lease.Run, asJSON(r.Notes), r.Again).Scan(&r.Redacted, &r.BansRefused)
 	if errors.Is(err, pgx.ErrNoRows) {
 		return ErrLeaseLost
 	}

@@ -31,6 +31,7 @@ type Selection struct {
 type Among struct {
 	Senders []id.UserID
 	Types   []string
+	Parents []id.EventID
 }
 
 // Candidate is an event that the index does not know to be redacted.
@@ -58,6 +59,9 @@ func (sel Selection) conditions() *conditions {
 	}
 	if sel.Among != nil && sel.Among.Types != nil {
 		c.add("e.type = ANY(?)", sel.Among.Types)
+	}
+	if sel.Among != nil && sel.Among.Parents != nil {
+		c.add("e.relates_to <> '' AND e.relates_to = ANY(?)", sel.Among.Parents)
 	}
 	addIfSet(c, "e.pos >= ?", sel.FromPos)
 	if sel.Address == (Address{}) {

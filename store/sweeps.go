@@ -47,16 +47,21 @@ type Sweep struct {
 	// Wakes counts how often the watch has fired.
 	Wakes    int64
 	Watching bool
-	Rooms    []Report
+	// AgainAt is when it will look for what it could not see, or 0. Looks counts how often in a row that has been set.
+	AgainAt int64
+	Looks   int
+	Rooms   []Report
 	// Unseen says what could not be looked at, where that concerns no one room.
 	Unseen []string
 	Notes  []Note
 }
 
 const sweepColumns = `s.id, s.entry, s.by, s.scope, s.requester, s.room_id, s.user_id, s.event_id, s.since_at, s.until_at, s.rel_types,
-	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, s.terms, nullif(s.unseen, '{}'), s.notes, ` + isWatching
+	s.anchor_pos, s.anchor_at, s.reason, s.quarantine, s.own_only, s.state, s.error, s.created_at, s.finished_at, s.wakes, s.terms, nullif(s.unseen, '{}'), s.notes,
+	s.again_at * least(s.looks, 1), s.looks, ` + isWatching
 
-const isWatching = `EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000 OFFSET 0)`
+const isWatching = `(s.again_at > 0 AND s.looks > 0
+	OR EXISTS (SELECT FROM watches w WHERE w.sweep_id = s.id AND w.expires_at > extract(epoch FROM now()) * 1000 OFFSET 0))`
 
 // hasRunningChild is true of a sweep that shows as running because one of its bans' sweeps is.
 const hasRunningChild = `EXISTS (SELECT FROM sweeps c WHERE c.parent = s.id AND c.state = 'running' OFFSET 0)`
@@ -65,7 +70,7 @@ func sweepFields(s *Sweep) []any {
 	return []any{
 		&s.ID, &s.Entry, &s.By, &s.Scope, &s.Requester, &s.RoomID, &s.UserID, &s.EventID, &s.Since, &s.Until, &s.RelTypes,
 		&s.AnchorPos, &s.AnchorAt, &s.Reason, &s.Quarantine, &s.OwnOnly, &s.State, &s.Error, &s.CreatedAt, &s.FinishedAt, &s.Wakes,
-		&s.Terms, &s.Unseen, &s.Notes, &s.Watching,
+		&s.Terms, &s.Unseen, &s.Notes, &s.AgainAt, &s.Looks, &s.Watching,
 	}
 }
 
@@ -145,15 +150,18 @@ func (w *Writer) TakeCause(ctx context.Context, cause string, before int64) (*Sw
 		UPDATE sweeps s SET cause = NULL WHERE cause = $1 AND finished_at BETWEEN 1 AND $2 AND NOT `+isWatching+` RETURNING `+sweepColumns, cause, before)
 }
 
-// Cancel stops a running sweep and ends its watch, with those of the bans that it made. It leaves any other as it is.
+// Cancel stops a sweep that is running, and ends its watch and its further looks, with those of the bans that it made.
+// One that has ended keeps its state.
 func (s *Store) Cancel(ctx context.Context, sweep int64) error {
 	// Taking turns with indexing keeps a wake from slipping in between.
 	return s.Write(ctx, func(w *Writer) error {
 		_, err := w.tx.Exec(ctx, `
 			WITH family AS (SELECT id, state FROM sweeps WHERE id = $1 OR parent = $1 ORDER BY id FOR NO KEY UPDATE),
-			ended AS (DELETE FROM watches WHERE sweep_id = ANY(ARRAY(SELECT id FROM family)) AND expires_at > $2 RETURNING 1)
-			UPDATE sweeps SET state = 'cancelled', finished_at = $2, error = '', standing = false
-			WHERE id = ANY(ARRAY(SELECT id FROM family)) AND (EXISTS (SELECT FROM family WHERE state = 'running') OR EXISTS (SELECT FROM ended))`, sweep, now())
+			ended AS (DELETE FROM watches WHERE sweep_id = ANY(ARRAY(SELECT id FROM family)) AND expires_at > $2)
+			UPDATE sweeps SET again_at = 0, standing = false, state = CASE WHEN running THEN 'cancelled' ELSE state END,
+				finished_at = CASE WHEN running THEN $2 ELSE finished_at END, error = CASE WHEN running THEN '' ELSE error END
+			FROM (SELECT EXISTS (SELECT FROM family WHERE state = 'running') AS running) found
+			WHERE id = ANY(ARRAY(SELECT id FROM family))`, sweep, now())
 		return err
 	})
 }

@@ -29,7 +29,7 @@ func TestCancelStopsOnlyWhatIsRunningOrWatching(t *testing.T) {
 		want             State
 	}{
 		{"running", nil, false, false, Cancelled},
-		{"done and watching", []string{"$a"}, true, false, Cancelled},
+		{"done and watching", []string{"$a"}, true, false, Done},
 		{"done", nil, true, false, Done},
 		{"done, with a watch that has ended", []string{"$a"}, true, true, Done},
 	} {

@@ -15,6 +15,7 @@ type Terms struct {
 	Types     []string `json:"types,omitempty"`
 	// SealedText is what an event's text has to hold. It is a piece of someone's message, so its key is not in the database.
 	SealedText []byte `json:"sealed_text,omitempty"`
+	WithEdits  bool   `json:"with_edits,omitempty"`
 
 	Ban               bool `json:"ban,omitempty"`
 	IncludeModerators bool `json:"include_moderators,omitempty"`

@@ -29,15 +29,17 @@ type Stream struct {
 	AwaitedAt int64
 	// SettledAt is what WitnessAt was when the pushes last paused.
 	SettledAt int64
+	// RestoredAt is when the database was last found to be a backup, which lacks what was pushed after it. It is not saved.
+	RestoredAt int64
 }
 
 const streamColumns = `first_run_at, head, floor_at, last_push_at, witness_at, newest_at, late_push_at, late_event_at, awaited, awaited_at,
-	last_remote_push_at, settled_at`
+	last_remote_push_at, settled_at, restored_at`
 
 func streamFields(s *Stream) []any {
 	return []any{
 		&s.FirstRunAt, &s.Head, &s.FloorAt, &s.LastPushAt, &s.WitnessAt, &s.NewestAt, &s.LatePushAt, &s.LateEventAt,
-		(*string)(&s.Awaited), &s.AwaitedAt, &s.LastRemotePushAt, &s.SettledAt,
+		(*string)(&s.Awaited), &s.AwaitedAt, &s.LastRemotePushAt, &s.SettledAt, &s.RestoredAt,
 	}
 }
 
@@ -89,6 +91,9 @@ func (s *Store) write(ctx context.Context, pool *pgxpool.Pool, change func(*Writ
 func (w *Writer) run(ctx context.Context, change func(*Writer) error) error {
 	var begin, commit pgx.Batch
 	begin.Queue(`BEGIN`)
+	if w.store.route.pooled {
+		begin.Queue(`SELECT set_config('idle_in_transaction_session_timeout', $1, true)`, idleTimeout)
+	}
 	begin.Queue(`SELECT ` + streamColumns + ` FROM stream FOR UPDATE`).QueryRow(func(row pgx.Row) error {
 		return row.Scan(streamFields(&w.Stream)...)
 	})

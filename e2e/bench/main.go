@@ -40,6 +40,7 @@ var (
 		{"raid", compareManySenders},
 		{"admin", compareAdminRedactions},
 		{"fairness", measureFairness},
+		{"flood", measureFlood},
 	}
 	parts = slices.Concat(usualParts, []part{
 		{"dendrite", compareOnDendrite},

@@ -24,7 +24,11 @@ const (
 	Leave  = "leave"
 	Ban    = "ban"
 	Invite = "invite"
+	Knock  = "knock"
 )
+
+// Unnamed stands for a replaced member event that is known to exist, but not by its ID. It sorts before every real one.
+const Unnamed id.EventID = "$"
 
 // The two spellings of MSC4293's flag.
 const (
@@ -67,6 +71,9 @@ type Event struct {
 	RelComplete bool
 
 	Redacts id.EventID
+	// HasFile says that the content links to an upload. Quotes is the event whose words a reply repeats.
+	HasFile bool
+	Quotes  id.EventID
 
 	// The rest is never stored in the index.
 
@@ -98,10 +105,10 @@ func (e *Event) Target() id.UserID {
 // Parse reads an event in the client format. A field of the wrong type counts as absent, so
 // that only an event with no ID, room or sender is unusable. Room stands in for a missing room_id.
 func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
-	var eventID, roomID, sender, eventType, key, ts, content, unsigned, legacyPrev, legacyRedacts, legacyUser gjson.Result
+	var eventID, roomID, sender, eventType, key, ts, content, unsigned, legacyPrev, legacyRedacts, legacyUser, auth gjson.Result
 	pick(raw, slot{"event_id", &eventID}, slot{"room_id", &roomID}, slot{"sender", &sender}, slot{"type", &eventType},
 		slot{"state_key", &key}, slot{"origin_server_ts", &ts}, slot{"content", &content}, slot{"unsigned", &unsigned},
-		slot{"prev_content", &legacyPrev}, slot{"redacts", &legacyRedacts}, slot{"user_id", &legacyUser})
+		slot{"prev_content", &legacyPrev}, slot{"redacts", &legacyRedacts}, slot{"user_id", &legacyUser}, slot{"auth_events", &auth})
 	e := Event{
 		ID:         id.EventID(identifier(eventID)),
 		RoomID:     id.RoomID(identifier(roomID)),
@@ -122,10 +129,13 @@ func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
 	if key.Type == gjson.String {
 		e.StateKey = new(label(key))
 	}
-	e.readRelation(content)
+	e.readContent(content)
 	switch {
 	case e.IsMember():
 		e.readMember(Fields(content), Fields(unsigned), legacyPrev)
+		if e.Replaces == "" && e.PrevMembership == "" && len(auth.Array()) > e.authOfFirst(content) {
+			e.Replaces = Unnamed
+		}
 	case e.Type == TypeRedaction:
 		e.HasText = hasText(field(content, "reason"))
 		e.Redacts = redacts(legacyRedacts, field(content, "redacts"))
@@ -140,8 +150,33 @@ func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
 	return e, e.ID != "" && e.RoomID != "" && e.Sender != ""
 }
 
-func (e *Event) readRelation(content gjson.Result) {
-	relation := Fields(field(content, "m.relates_to"))
+// authOfFirst counts the events that authorise a user's very first member event. Any later one also rests on the one before.
+// That holds where "unsigned" is lost, as it is for the state that a homeserver is given when it joins a room.
+// https://spec.matrix.org/v1.16/server-server-api/#auth-events-selection
+func (e *Event) authOfFirst(content gjson.Result) int {
+	count := 1 // The power levels.
+	for _, needed := range []bool{
+		strings.Contains(string(e.RoomID), ":"), // From version 12 on, the room's ID stands for its create event.
+		e.Membership == Join || e.Membership == Invite || e.Membership == Knock,
+		e.Sender != e.Target(),
+		e.Membership == Join && e.Vouched,
+		e.Membership == Invite && field(content, "third_party_invite").Exists(),
+	} {
+		if needed {
+			count++
+		}
+	}
+	return count
+}
+
+func (e *Event) readContent(content gjson.Result) {
+	var relatesTo, url, body, markup gjson.Result
+	pick(content, slot{"m.relates_to", &relatesTo}, slot{"url", &url}, slot{"body", &body}, slot{"formatted_body", &markup})
+	e.HasFile = strings.HasPrefix(url.Str, "mxc://") || strings.Contains(markup.Str, "mxc://")
+	relation := Fields(relatesTo)
+	if strings.HasPrefix(body.Str, ">") || strings.Contains(markup.Str, "<blockquote") {
+		e.Quotes = id.EventID(identifier(field(relation["m.in_reply_to"], "event_id")))
+	}
 	relType, parent := label(relation["rel_type"]), identifier(relation["event_id"])
 	if relType == "" || parent == "" {
 		return
@@ -194,7 +229,7 @@ func hasText(value gjson.Result) bool {
 
 func membership(value gjson.Result) string {
 	switch value.Str {
-	case Join, Leave, Ban, Invite, "knock":
+	case Join, Leave, Ban, Invite, Knock:
 		return strings.Clone(value.Str)
 	}
 	return ""

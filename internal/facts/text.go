@@ -14,7 +14,7 @@ type Text struct {
 	Parts []string
 	// Quotes are what it sets off as someone else's words, beside words of its own.
 	Quotes []string
-	// Readable is false for an event that is encrypted, or hidden in place.
+	// Readable is false for an event that is encrypted, hidden in place, or emptied with its account.
 	Readable bool
 }
 
@@ -28,8 +28,10 @@ var (
 // https://spec.matrix.org/v1.12/client-server-api/#stripping-the-fallback
 func ReadText(raw gjson.Result) Text {
 	event, _ := Parse(raw, "")
-	text := Text{Readable: event.Type != TypeEncrypted && !event.Hidden}
 	content := field(raw, "content")
+	// An erased user's events are served emptied, with no word of why.
+	emptied := event.StateKey == nil && event.Type != TypeRedaction && !event.Redacted && len(Fields(content)) == 0
+	text := Text{Readable: event.Type != TypeEncrypted && !event.Hidden && !emptied}
 	relation := field(content, "m.relates_to")
 	text.add(field(relation, "key").Str, "")
 	for _, version := range []gjson.Result{content, field(content, "m.new_content")} {

@@ -92,3 +92,21 @@ func (s *Session) Account(ctx context.Context, user id.UserID) (Account, error) 
 		Suspended: reply.Get("suspended").Bool(), Deactivated: reply.Get("deactivated").Bool(),
 	}, err
 }
+
+// Counter reads a number from the session user's account data. It is 0 if there is none, or the homeserver keeps no such data.
+// https://spec.matrix.org/v1.16/client-server-api/#client-config
+func (s *Session) Counter(ctx context.Context, name string) (int64, error) {
+	reply, err := s.do(ctx, call{name: "counter", method: http.MethodGet, path: mautrix.ClientURLPath{"v3", "user", s.User, "account_data", name}})
+	if e, _ := errors.AsType[*Error](err); Unavailable(err) && e.Status != http.StatusUnauthorized {
+		return 0, nil
+	}
+	return reply.Get("value").Int(), err
+}
+
+// SetCounter writes one.
+func (s *Session) SetCounter(ctx context.Context, name string, value int64) error {
+	_, err := s.do(ctx, call{
+		name: "counter", method: http.MethodPut, path: mautrix.ClientURLPath{"v3", "user", s.User, "account_data", name}, body: map[string]int64{"value": value},
+	})
+	return err
+}

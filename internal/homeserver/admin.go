@@ -41,13 +41,13 @@ func (s *Session) Memberships(ctx context.Context, user id.UserID) (map[id.RoomI
 	return rooms, err
 }
 
-// HasRoom reports whether Synapse knows a room. It is for an admin's token.
-func (s *Session) HasRoom(ctx context.Context, room id.RoomID) (bool, error) {
+// LacksRoom reports whether Synapse says that it has no such room, as after a purge. It is for an admin's token.
+func (s *Session) LacksRoom(ctx context.Context, room id.RoomID) (bool, error) {
 	_, err := s.askAdminAPI(ctx, "admin_room", mautrix.SynapseAdminURLPath{"v1", "rooms", room})
 	if Unavailable(err) {
-		return false, nil
+		return isNotFound(err), nil
 	}
-	return err == nil, err
+	return false, err
 }
 
 // AdminRedaction has Synapse redact, as a local user, their messages, encrypted events and joins that are dated from First to Last.

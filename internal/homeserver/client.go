@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -44,6 +45,7 @@ type Client struct {
 	base    *url.URL
 	http    *http.Client
 	reads   readLanes
+	traits  atomic.Pointer[Traits]
 }
 
 // New returns a client. It makes no call.
@@ -177,8 +179,8 @@ func (s *Session) send(ctx context.Context, c call, target *url.URL) (gjson.Resu
 		}
 	}
 
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
+	ctx, end := begin(ctx, c.name)
+	defer end()
 	if c.method == http.MethodGet {
 		leave, err := s.client.reads.enter(ctx, c.room(), c.pageOf)
 		if err != nil {

@@ -23,6 +23,8 @@ type Page struct {
 	Next string
 	// Links is filled for a Walk that asks, where the homeserver tells.
 	Links map[id.EventID]facts.Link
+	// Partial says that the list may leave out the children of an event that was backfilled.
+	Partial bool
 }
 
 // Walk asks for one page of a room's history.
@@ -95,6 +97,9 @@ func (s *Session) messages(ctx context.Context, room id.RoomID, walk Walk) (Page
 		walk.Links = false
 		return s.messages(ctx, room, walk)
 	}
+	if walk.From == "" && s.Traits().endlessStart {
+		page.Start = ""
+	}
 	return page, err
 }
 
@@ -106,7 +111,9 @@ func (s *Session) Relations(ctx context.Context, room id.RoomID, parent id.Event
 			name: "relations", method: http.MethodGet, query: pageQuery(from, limit),
 			path: mautrix.ClientURLPath{"v1", "rooms", room, "relations", parent},
 		})
-		return readPage("relations", reply, err, room, "next_batch")
+		page, err := readPage("relations", reply, err, room, "next_batch")
+		page.Partial = s.Traits().partialRelations
+		return page, err
 	})
 }
 

@@ -2,6 +2,7 @@ package homeserver
 
 import (
 	"context"
+	"errors"
 	"net/http"
 
 	"maunium.net/go/mautrix"
@@ -26,6 +27,34 @@ func (s *Session) Avatars(ctx context.Context, room id.RoomID) (map[id.ContentUR
 		}
 	}
 	return avatars, err
+}
+
+// Posted passes on each file of the room's newest 5,000 events that have one, or of the oldest if another server holds that up.
+// It needs the admin session.
+func (s *Session) Posted(ctx context.Context, room id.RoomID, found func(file id.ContentURI, event id.EventID, sender id.UserID)) error {
+	const pages, size = 10, 500
+	for n, from, direction := 0, "", "b"; n < pages; n++ {
+		query := pageQuery(from, size)
+		query.Set("dir", direction)
+		query.Set("filter", `{"contains_url":true}`)
+		reply, err := s.do(ctx, call{name: "messages", method: http.MethodGet, query: query, path: mautrix.SynapseAdminURLPath{"v1", "rooms", room, "messages"}})
+		if errors.Is(err, context.DeadlineExceeded) && direction == "b" {
+			from, direction = "", "f"
+			continue
+		}
+		for _, raw := range reply.Get("chunk").Array() {
+			event, _ := facts.Parse(raw, room)
+			// An event can list any number of files, but shows only a few.
+			files := facts.Media(raw)
+			for _, file := range files[:min(len(files), 4)] {
+				found(file, event.ID, event.Sender)
+			}
+		}
+		if from = reply.Get("end").Str; err != nil || from == "" {
+			return err
+		}
+	}
+	return nil
 }
 
 // File is what Synapse knows of a local or cached file. It is zero for one that Synapse does not have.

@@ -96,6 +96,8 @@ type Job struct {
 	Backlog bool
 	// IsSuspect reports whether a user is among the senders, so that a quarantine need not spare their avatar.
 	IsSuspect func(*authority.Grant, id.UserID) bool
+	// Explain shows why the work is waiting, or with "" that it no longer is.
+	Explain func(context.Context, string) error
 }
 
 // Room is where a job's actions happen. It is for one goroutine.
@@ -110,12 +112,14 @@ type Room struct {
 	settledAt time.Time
 	// serial is set once the homeserver has rate-limited the caller's own token.
 	serial bool
-	media  quarantine
+	// stuck is set once Synapse has not run an admin redaction in time.
+	stuck bool
+	media quarantine
 }
 
 // In returns the room of a job.
 func (s *Sender) In(job Job, grant *authority.Grant) *Room {
-	return &Room{Job: job, Grant: grant, via: s, abandoned: map[id.EventID]time.Time{}}
+	return &Room{Job: job, Grant: grant, via: s, abandoned: map[id.EventID]time.Time{}, media: quarantine{seen: map[string]bool{}, going: map[id.EventID]bool{}}}
 }
 
 // renew checks the requester's authority again, if the last check is too old or a new one is due anyway.

@@ -2,6 +2,7 @@ package action
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -62,4 +63,13 @@ func (a *allowance) refund(ctx context.Context) {
 			zerolog.Ctx(ctx).Warn().Err(err).Msg("Unused allowance was not refunded")
 		}
 	}
+}
+
+// pay takes a token for one event about someone else that is no redaction.
+func (r *Room) pay(ctx context.Context) error {
+	err := r.newAllowance().reserve(ctx, "", 1)
+	if limited, ok := errors.AsType[*refusal.RateLimited](err); ok {
+		limited.Message = "You have banned and redacted too much; the rest follows as your limit allows"
+	}
+	return err
 }

@@ -22,6 +22,8 @@ const (
 	banAttempts = 4
 	// staleAfter is how long a ban may wait for its permit before its target and the requester are looked at again.
 	staleAfter = 250 * time.Millisecond
+	// A ban that gets 429 is waited for up to limitPatience, and then lets the redactions go first. After giveUpAfter it is left.
+	limitPatience, giveUpAfter = 2 * time.Second, 24 * time.Hour
 )
 
 // Ban bans the senders whose bans are due, as the requester.
@@ -41,18 +43,23 @@ func (Ban) Preview(_ context.Context, r *Room, work Work) (result Result, _ erro
 	return result, nil
 }
 
-// Apply makes them one after another.
-func (Ban) Apply(ctx context.Context, r *Room, work Work) (_ Result, err error) {
-	for i := 0; i < len(work.Senders) && err == nil; i++ {
+// Apply makes them one after another. A rate limit leaves the rest due.
+func (Ban) Apply(ctx context.Context, r *Room, work Work) (Result, error) {
+	for i := range work.Senders {
 		if c := &work.Senders[i]; c.Ban == store.BanDue || c.Ban == store.BanSending {
-			c.Ban, err = r.ban(ctx, *c)
+			state, err := r.ban(ctx, c)
+			if err != nil {
+				return Result{}, err
+			}
+			c.Ban = state
 		}
 	}
-	return Result{}, err
+	return Result{}, nil
 }
 
-func (r *Room) ban(ctx context.Context, c store.Chosen) (store.BanState, error) {
+func (r *Room) ban(ctx context.Context, c *store.Chosen) (store.BanState, error) {
 	var failure error
+	var limitedFor time.Duration
 	var permit throttle.Permit
 	defer func() { permit.Done(false) }()
 	for attempt, permitted := 0, false; ; {
@@ -84,6 +91,11 @@ func (r *Room) ban(ctx context.Context, c store.Chosen) (store.BanState, error) 
 			return r.refused(ctx, c, refusal.Describe(failure))
 		}
 		if asked := time.Now(); !permitted {
+			if failure == nil {
+				if err := r.pay(ctx); err != nil {
+					return "", err
+				}
+			}
 			if permit, err = r.via.Federation.Await(ctx, r.asker()); err != nil {
 				return "", err
 			}
@@ -110,6 +122,12 @@ func (r *Room) ban(ctx context.Context, c store.Chosen) (store.BanState, error) 
 			return r.refused(ctx, c, "The homeserver did not send the ban")
 		case homeserver.RetryAfter(err) == 0:
 			attempt++
+		case time.Since(time.UnixMilli(r.Plan.AcceptedAt())) > giveUpAfter:
+			return r.refused(ctx, c, "The homeserver has limited bans for a day")
+		default:
+			if limitedFor += pause; limitedFor > limitPatience {
+				return "", &refusal.RateLimited{After: pause, Message: "The homeserver is limiting bans (HTTP 429), so they wait while the redactions go on"}
+			}
 		}
 		failure, permitted = err, false
 		if err := wait.Sleep(ctx, pause); err != nil {
@@ -124,7 +142,7 @@ func (r *Room) mayHaveMade(member *facts.Event) bool {
 }
 
 // sendBan outlives a cancel, so that a ban which is on its way is recorded.
-func (r *Room) sendBan(ctx context.Context, own *homeserver.Session, c store.Chosen, reason string) (*facts.Event, error) {
+func (r *Room) sendBan(ctx context.Context, own *homeserver.Session, c *store.Chosen, reason string) (*facts.Event, error) {
 	ctx, cancel := wait.Grace(ctx, sendGrace, Timeout)
 	defer cancel()
 	var flag *bool
@@ -142,7 +160,7 @@ func (r *Room) sendBan(ctx context.Context, own *homeserver.Session, c store.Cho
 	}, err
 }
 
-func (r *Room) made(ctx context.Context, c store.Chosen, ban *facts.Event) (store.BanState, error) {
+func (r *Room) made(ctx context.Context, c *store.Chosen, ban *facts.Event) (store.BanState, error) {
 	entry := r.entry(r.Plan.Requester, c.User, store.OutcomeBanned)
 	if entry.EventID = ban.ID; !c.Flagged || !rules.IsFlagged(ban, r.via.BanReasons) {
 		ban = nil
@@ -150,7 +168,7 @@ func (r *Room) made(ctx context.Context, c store.Chosen, ban *facts.Event) (stor
 	return r.endBan(ctx, store.BanMade, entry, ban)
 }
 
-func (r *Room) refused(ctx context.Context, c store.Chosen, why string) (store.BanState, error) {
+func (r *Room) refused(ctx context.Context, c *store.Chosen, why string) (store.BanState, error) {
 	entry := r.entry(r.Plan.Requester, c.User, store.OutcomeFailed)
 	entry.Code, entry.Detail = string(report.BanRefused), why
 	return r.endBan(ctx, store.BanRefused, entry, nil)

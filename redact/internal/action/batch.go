@@ -81,5 +81,8 @@ func (b *Batch) Offer(ctx context.Context, c *store.Candidate, isThere func() (b
 	if there {
 		*pile = append(*pile, TargetOf(c))
 	}
+	if b.in.Plan.Quarantine {
+		b.in.media.going[c.ID] = true
+	}
 	return err
 }

@@ -31,13 +31,15 @@ const (
 func (b *Batch) isFree(event id.EventID, claim store.ClaimStatus, actor id.UserID) bool {
 	r := b.in
 	recent := time.Since(time.UnixMilli(claim.ChangedAt)) < refusalMemory
+	// What has failed is tried again at once when someone asks anew, and by each further look.
+	anew := claim.Run != r.Lease.Run && (r.Plan.LookingAgain || r.Plan.Insists && claim.ChangedAt < r.Plan.AcceptedAt())
 	switch {
-	case claim.State == store.ClaimRefused && claim.Actor == actor && (claim.Run == r.Lease.Run || recent):
+	case claim.State == store.ClaimRefused && claim.Actor == actor && (claim.Run == r.Lease.Run || recent && !anew):
 		b.Failed++
 		return false
 	case claim.State != store.ClaimPending:
 		return true
-	case claim.GivenUpBy == r.Lease.Sweep:
+	case claim.GivenUpBy == r.Lease.Sweep && !anew:
 		b.Failed++
 		return false
 	case claim.Live && claim.Run != r.Lease.Run:

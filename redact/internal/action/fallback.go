@@ -11,7 +11,6 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/internal/homeserver"
-	"redactd/redact/internal/report"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/throttle"
 	"redactd/redact/internal/wait"
@@ -22,6 +21,10 @@ const (
 	// stretchSize bounds what a cancel cannot stop: Synapse runs a task to its end.
 	stretchSize = 50
 	taskPoll    = 200 * time.Millisecond
+	// A task's wait is shown after slowTask, and ends after taskTime.
+	slowTask, taskTime = 5 * time.Second, 30 * time.Second
+
+	stuckTask = "Synapse has not run its admin redaction in time. It may yet; if not, look at its scheduled tasks"
 )
 
 // fallback has Synapse's own admin redaction take the events of one local sender for whom no one else can act.
@@ -47,6 +50,7 @@ func (RedactByAdmin) Apply(ctx context.Context, r *Room, work Work) (Result, err
 		}
 	}
 	err := f.run(ctx)
+	f.result.Notes = r.media.notes()
 	return f.result, err
 }
 
@@ -65,14 +69,21 @@ func (f *fallback) run(ctx context.Context) error {
 		size = 1
 	}
 	for _, stretch := range rules.Stretches(all, wanted, size) {
+		if f.room.stuck {
+			break
+		}
 		if whole, err := f.take(ctx, stretch); !whole || err != nil {
 			return err
 		}
 	}
+	why := "Synapse's admin redaction cannot take this event without another that has to stay"
+	if f.room.stuck {
+		why = stuckTask
+	}
 	for _, t := range f.targets {
 		claim, taken, err := f.claim(ctx, t)
 		if taken {
-			err = f.record(ctx, t, claim, "Synapse's admin redaction cannot take this event without another that has to stay")
+			err = f.record(ctx, t, claim, why)
 		}
 		if err != nil {
 			return err
@@ -128,8 +139,11 @@ func (f *fallback) take(ctx context.Context, stretch rules.Stretch) (whole bool,
 	// Synapse sends a stretch at its own pace, so the other servers are given the time for all of it first.
 	var permit throttle.Permit
 	defer func() { permit.Done(false) }()
-	for range stretch.Events {
+	for _, event := range stretch.Events {
 		permit.Done(false)
+		if err := r.quarantineFirst(ctx, f.targets[event]); err != nil {
+			return false, err
+		}
 		if permit, err = via.Federation.Await(ctx, r.asker()); err != nil {
 			return false, err
 		}
@@ -140,7 +154,8 @@ func (f *fallback) take(ctx context.Context, stretch rules.Stretch) (whole bool,
 	if err := via.Window.Acquire(ctx, throttle.Turn{Room: r.ID}); err != nil {
 		return false, err
 	}
-	defer via.Window.Release(r.ID)
+	// The place is for the pace alone: a task can wait for long.
+	via.Window.Release(r.ID)
 
 	claims := map[*store.Claim]Target{}
 	release := func() (err error) {
@@ -156,11 +171,6 @@ func (f *fallback) take(ctx context.Context, stretch rules.Stretch) (whole bool,
 	for _, event := range stretch.Events {
 		t := f.targets[event]
 		claim, taken, err := f.claim(ctx, t)
-		if err == nil && taken && r.Plan.Quarantine {
-			var left []report.Code
-			left, err = r.quarantineMedia(ctx, r.Grant.Reader, t)
-			f.result.Notes = append(f.result.Notes, left...)
-		}
 		if taken {
 			claims[claim] = t
 		}
@@ -186,8 +196,15 @@ func (f *fallback) take(ctx context.Context, stretch rules.Stretch) (whole bool,
 // await believes the room, and not the task, about what was redacted.
 func (f *fallback) await(ctx context.Context, task string, claims map[*store.Claim]Target) (err error) {
 	var failures map[id.EventID]string
-	for ended := false; !ended && err == nil; {
-		if err = wait.Sleep(ctx, taskPoll); err == nil {
+	ctx = homeserver.Within(ctx, taskTime)
+	for began, ended, shown := time.Now(), false, false; !ended && err == nil; {
+		if time.Since(began) > taskTime {
+			return f.giveUp(ctx, claims)
+		}
+		if !shown && time.Since(began) > slowTask {
+			shown, err = true, f.room.Explain(ctx, "Waiting for Synapse to run its admin redaction")
+		}
+		if err = cmp.Or(err, wait.Sleep(ctx, taskPoll)); err == nil {
 			ended, failures, err = f.admin.AdminRedactionEnded(ctx, task)
 		}
 	}
@@ -207,6 +224,20 @@ func (f *fallback) await(ctx context.Context, task string, claims map[*store.Cla
 	for claim, t := range claims {
 		if err == nil {
 			err = f.record(ctx, t, claim, cmp.Or(failures[t.ID], "Synapse's admin redaction left this event"))
+		}
+	}
+	return err
+}
+
+// giveUp leaves the claims pending, so that they still count if the task ever runs.
+func (f *fallback) giveUp(ctx context.Context, claims map[*store.Claim]Target) (err error) {
+	f.room.stuck = true
+	for claim, t := range claims {
+		if _, err = f.room.via.Claims.GiveUp(ctx, claim); err == nil {
+			err = f.room.recordFailure(ctx, f.sender, t, "admin_redaction", stuckTask)
+		}
+		if err != nil {
+			break
 		}
 	}
 	return err

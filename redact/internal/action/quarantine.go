@@ -2,6 +2,7 @@ package action
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -15,46 +16,85 @@ import (
 	"redactd/redact/internal/wait"
 )
 
-// quarantinePatience is how long redactions wait for a quarantine that Synapse fails at. A media worker can be down,
-// or be set up so that it fails at every one.
-const quarantinePatience = 3 * time.Second
+const (
+	// quarantinePatience is how long redactions wait for a call of a quarantine that Synapse fails at, or does not answer. A media worker
+	// can be down, or be set up so that it fails at every one. Once the redactions are through, a call may take lastPatience.
+	quarantinePatience, lastPatience = 3 * time.Second, 10 * time.Second
+	// maxAvatarHashes bounds the calls that come before a sweep's first quarantine in a large room.
+	maxAvatarHashes = 2000
+)
 
 // quarantine is what a run has learnt of a room's media.
 type quarantine struct {
-	// seen holds the events and files that have been dealt with.
-	seen    map[string]bool
-	wearers map[string][]id.UserID
+	// seen holds the events and files that have been dealt with, and going the events that the plan selects.
+	seen  map[string]bool
+	going map[id.EventID]bool
+	// users maps a file's address, or an avatar's hash, to who has it in the room.
+	users map[string][]use
 	// failing says that the last file outlasted quarantinePatience, so that the next gets one try.
 	failing bool
+	// putOff are the events from the first on whose call went unanswered. Served says that some file still is.
+	putOff []Target
+	served bool
 }
 
-// Quarantine takes the files of events that are not about to be redacted. Redact does that for the others.
+// use is an event that links to a file, or with no ID a member's avatar.
+type use struct {
+	user  id.UserID
+	event id.EventID
+}
+
+func (q *quarantine) notes() []report.Code {
+	if q.served {
+		return []report.Code{report.MediaServed}
+	}
+	return nil
+}
+
+// Quarantine takes the files of events that are not about to be redacted, and of those that Redact had to put off.
 type Quarantine struct{}
 
 // Preview counts nothing, as only the events' contents name their files.
 func (Quarantine) Preview(context.Context, *Room, Work) (Result, error) { return Result{}, nil }
 
-// Apply notes if some are still served.
-func (Quarantine) Apply(ctx context.Context, r *Room, work Work) (result Result, err error) {
-	for i := 0; i < len(work.Events) && err == nil; i++ {
-		var notes []report.Code
-		notes, err = r.quarantineMedia(ctx, nil, work.Events[i])
-		result.Notes = slices.Compact(append(result.Notes, notes...))
+// Apply notes if some are still served. After one call that goes unanswered, it makes no more.
+func (Quarantine) Apply(ctx context.Context, r *Room, work Work) (_ Result, err error) {
+	events, answers := append(r.media.putOff, work.Events...), true
+	r.media.putOff = nil
+	for i := 0; i < len(events) && err == nil; i++ {
+		if answers {
+			answers, err = r.quarantineMedia(ctx, lastPatience, events[i])
+		}
+		if t := events[i]; !answers && !r.media.seen[string(t.ID)] {
+			r.media.seen[string(t.ID)] = true
+			err = r.leaveServed(ctx, t, fmt.Sprintf("Any files of this event are still served: Synapse did not answer within %s", lastPatience))
+		}
 	}
-	return result, err
+	return Result{Notes: r.media.notes()}, err
 }
 
-// quarantineMedia comes before an event's redaction, after which Synapse keeps the record of its files only for a while.
-func (r *Room) quarantineMedia(ctx context.Context, reader *homeserver.Session, t Target) (left []report.Code, err error) {
-	admin := r.via.Admin
+// quarantineFirst comes before an event's redaction, after which Synapse keeps the record of its files only for a while.
+// It holds nothing that others need, and puts the rest off once Synapse is slow.
+func (r *Room) quarantineFirst(ctx context.Context, t Target) (err error) {
+	answered := !r.Plan.Quarantine
+	if !answered && r.media.putOff == nil {
+		answered, err = r.quarantineMedia(ctx, quarantinePatience, t)
+	}
+	if !answered {
+		r.media.putOff = append(r.media.putOff, t)
+	}
+	return err
+}
+
+func (r *Room) quarantineMedia(ctx context.Context, patience time.Duration, t Target) (answered bool, err error) {
+	admin, reader := r.via.Admin, r.Grant.Reader
 	switch {
 	case admin == nil:
-		return nil, refusal.Forbid("Media cannot be quarantined without homeserver.admin_token")
+		return true, refusal.Forbid("Media cannot be quarantined without homeserver.admin_token")
 	case r.media.seen[string(t.ID)]:
-		return nil, nil
-	case r.media.seen == nil:
-		r.media.seen = map[string]bool{}
+		return true, nil
 	}
+	ctx = homeserver.Within(ctx, patience)
 	files, err := admin.Media(ctx, r.ID, t.ID)
 	if err == nil && len(files) == 0 && reader != nil && !reader.IsAdmin() {
 		// Older Synapses have no admin call for one event.
@@ -63,15 +103,23 @@ func (r *Room) quarantineMedia(ctx context.Context, reader *homeserver.Session, 
 	for i := 0; i < len(files) && err == nil; i++ {
 		var why string
 		if why, err = r.quarantineFile(ctx, admin, files[i], t.sender); why != "" {
-			left, err = []report.Code{report.MediaServed}, r.recordFailure(ctx, "", t, "quarantine", files[i].String()+" "+why)
+			err = r.leaveServed(ctx, t, files[i].String()+" "+why)
 		}
+	}
+	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
+		return false, nil
 	}
 	if homeserver.Unavailable(err) {
 		// The spam still goes. Its media can be found by the uploader.
-		left, err = []report.Code{report.MediaServed}, r.recordFailure(ctx, "", t, "quarantine", err.Error())
+		err = r.leaveServed(ctx, t, err.Error())
 	}
 	r.media.seen[string(t.ID)] = err == nil
-	return left, err
+	return true, err
+}
+
+func (r *Room) leaveServed(ctx context.Context, t Target, why string) error {
+	r.media.served = true
+	return r.recordFailure(ctx, "", t, "quarantine", why)
 }
 
 // quarantineFile says why a file of the sender's is still served, if it is.
@@ -104,10 +152,8 @@ func (r *Room) tryQuarantine(ctx context.Context, admin *homeserver.Session, fil
 	if err != nil || info.Quarantined || local && info.Uploader != sender {
 		return "", err
 	}
-	if worn, err := r.isWornByOthers(ctx, admin, file, info, sender); err != nil {
-		return "", err
-	} else if worn {
-		return "is spared: it is the avatar of a member who was not selected, or a copy of that", nil
+	if why, err := r.whySpared(ctx, admin, file, info, sender); why != "" || err != nil {
+		return why, err
 	}
 	if !info.Stored {
 		return "is not covered: no one here has fetched it from its server, and Synapse quarantines only what it has", nil
@@ -124,41 +170,47 @@ func (r *Room) tryQuarantine(ctx context.Context, admin *homeserver.Session, fil
 	return "", r.via.Records.CountQuarantined(ctx, r.Lease.Sweep, r.ID)
 }
 
-// isWornByOthers reports whether a file is the avatar of a member who is not among the senders.
+// whySpared says if a file is the avatar of a member who is not among the senders, or is in such a person's event that stays.
 // Anyone can link to anyone's upload, and Synapse quarantines every copy of the same bytes along with it.
-func (r *Room) isWornByOthers(ctx context.Context, admin *homeserver.Session, file id.ContentURI, info homeserver.File, sender id.UserID) (_ bool, err error) {
-	if r.media.wearers == nil {
-		if r.media.wearers, err = findWearers(ctx, admin, r.ID); err != nil {
-			return false, err
+func (r *Room) whySpared(ctx context.Context, admin *homeserver.Session, file id.ContentURI, info homeserver.File, sender id.UserID) (_ string, err error) {
+	if r.media.users == nil {
+		if r.media.users, err = findUses(ctx, admin, r.ID); err != nil {
+			return "", err
 		}
 	}
-	wearers := slices.Concat(r.media.wearers[file.String()], r.media.wearers[info.Hash])
-	return slices.ContainsFunc(wearers, func(wearer id.UserID) bool { return wearer != sender && !r.IsSuspect(r.Grant, wearer) }), nil
+	for _, other := range slices.Concat(r.media.users[file.String()], r.media.users[info.Hash]) {
+		switch {
+		case other.user == sender || r.media.going[other.event] || r.IsSuspect(r.Grant, other.user):
+		case other.event == "":
+			return "is spared: it is the avatar of a member who was not selected, or a copy of that", nil
+		default:
+			return "is spared: someone who was not selected has sent it too, in " + string(other.event), nil
+		}
+	}
+	return "", nil
 }
 
-// maxAvatarHashes bounds the calls that come before a sweep's first quarantine in a large room.
-const maxAvatarHashes = 2000
-
-// findWearers maps the room's avatars, by address and by hash, to the members who wear them.
-func findWearers(ctx context.Context, admin *homeserver.Session, room id.RoomID) (map[string][]id.UserID, error) {
+func findUses(ctx context.Context, admin *homeserver.Session, room id.RoomID) (map[string][]use, error) {
 	avatars, err := admin.Avatars(ctx, room)
+	uses, hashed := map[string][]use{}, 0
+	for avatar, users := range avatars {
+		var info homeserver.File
+		if hashed++; hashed <= maxAvatarHashes && err == nil {
+			info, err = admin.File(ctx, avatar)
+		}
+		for _, user := range users {
+			if uses[avatar.String()] = append(uses[avatar.String()], use{user: user}); info.Hash != "" {
+				uses[info.Hash] = append(uses[info.Hash], use{user: user})
+			}
+		}
+	}
+	if err == nil {
+		err = admin.Posted(ctx, room, func(file id.ContentURI, event id.EventID, sender id.UserID) {
+			uses[file.String()] = append(uses[file.String()], use{user: sender, event: event})
+		})
+	}
 	if err != nil {
 		return nil, err
 	}
-	wearers := map[string][]id.UserID{}
-	hashed := 0
-	for avatar, users := range avatars {
-		wearers[avatar.String()] = users
-		if hashed++; hashed > maxAvatarHashes {
-			continue
-		}
-		info, err := admin.File(ctx, avatar)
-		if err != nil {
-			return nil, err
-		}
-		if info.Hash != "" {
-			wearers[info.Hash] = append(wearers[info.Hash], users...)
-		}
-	}
-	return wearers, nil
+	return uses, nil
 }

@@ -64,6 +64,9 @@ func (q *queue) claimNext(ctx context.Context, get permitter) (_ *claimed, found
 			_, q.ranOut = errors.AsType[*refusal.RateLimited](err)
 			return nil, false, err
 		}
+		if err := q.room.quarantineFirst(ctx, t); err != nil {
+			return nil, false, err
+		}
 		if !permitted {
 			if permit, err = get(ctx, q.room.asker()); err != nil {
 				q.ranOut = errors.Is(err, throttle.ErrSpent)

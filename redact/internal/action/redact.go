@@ -71,6 +71,7 @@ func (Redact) Apply(ctx context.Context, r *Room, work Work) (Result, error) {
 	if p.stop != nil {
 		err = p.stop
 	}
+	p.result.Notes = r.media.notes()
 	r.serial = r.serial || p.result.RetryAfter > 0 && r.Grant.UsesCallersToken()
 	return p.result, err
 }
@@ -122,12 +123,6 @@ func (p *pass) start(ctx context.Context, c *claimed, merging, newBatch bool) er
 	grant := r.Grant
 	if allowed, err := grant.Allows(ctx, c.actor.User, c.target.sender); !allowed || p.shouldStop() {
 		return err
-	}
-	if r.Plan.Quarantine {
-		notes, err := r.quarantineMedia(ctx, grant.Reader, c.target)
-		if p.note(func() { p.result.Notes = slices.Compact(append(p.result.Notes, notes...)) }); err != nil {
-			return err
-		}
 	}
 	c.sent = true
 	p.inFlight.Add(1)

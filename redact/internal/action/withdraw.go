@@ -51,6 +51,9 @@ func (Withdraw) Apply(ctx context.Context, r *Room, work Work) (result Result, _
 }
 
 func (r *Room) withdraw(ctx context.Context, invite *facts.Event) (left bool, err error) {
+	if err := r.pay(ctx); err != nil {
+		return false, err
+	}
 	permit, err := r.via.Federation.Await(ctx, r.asker())
 	if err != nil {
 		return false, err
@@ -69,7 +72,7 @@ func (r *Room) withdraw(ctx context.Context, invite *facts.Event) (left bool, er
 	defer cancel()
 	err = own.Kick(sendCtx, r.ID, invite.Target(), r.Plan.Reason)
 	if permit.Done(err == nil); homeserver.RetryAfter(err) > 0 {
-		return false, err
+		return false, &refusal.RateLimited{After: homeserver.RetryAfter(err), Message: "The homeserver is limiting the withdrawal of invites (HTTP 429)"}
 	}
 	ctx, cancel = wait.Detach(ctx)
 	defer cancel()

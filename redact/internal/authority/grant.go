@@ -35,6 +35,8 @@ type Grant struct {
 	// Reader can see the room's state. It is nil, and Power is empty, where an operator's reach finds no one who can.
 	Reader *homeserver.Session
 	Power  rules.Power
+	// Gone says that the homeserver has no such room.
+	Gone bool
 	// NotOthers says why the requester may not redact other people's events, and is nil if they may.
 	NotOthers *refusal.Refusal
 
@@ -108,6 +110,9 @@ func (g *Grant) read(ctx context.Context) (joined bool, err error) {
 	}
 	g.standIns[c.Bot] = nil
 	g.Reader, g.Power, err = c.AnyReader(ctx, room, g.request.Target)
+	if admin := c.Admin(); g.Reader == nil && err == nil && admin != nil {
+		g.Gone, err = admin.LacksRoom(ctx, room)
+	}
 	return false, err
 }
 

@@ -45,6 +45,10 @@ type Plan struct {
 	EndsWithCaller bool
 	// AwaitsParent holds it back until the event whose children it takes has been redacted.
 	AwaitsParent bool
+	// LooksAgain has it come back by itself for what it could not see, and LookingAgain says that it has.
+	LooksAgain, LookingAgain bool
+	// Insists has it try what the homeserver has lately refused to another sweep, as someone has asked anew.
+	Insists bool
 	// AuditsEachEvent has every event that no one can redact written to the audit log.
 	AuditsEachEvent bool
 
@@ -73,6 +77,8 @@ type Events struct {
 	AnchorPos, AnchorAt int64
 	Types, RelTypes     []string
 	SealedText          []byte
+	// WithEdits adds the valid edits of what is selected, wherever they lie.
+	WithEdits bool
 	// Since and Until are as they were asked for. Timeless plans take events whenever they come.
 	Since, Until int64
 	Timeless     bool
@@ -118,7 +124,8 @@ func Of(s *store.Sweep) *Plan {
 		Rooms:   Rooms{Named: []id.RoomID{s.RoomID}},
 		Senders: sendersOf(s, entry, by, global),
 		Ban:     s.Terms.Ban, Quarantine: s.Quarantine, Limit: s.Terms.Limit,
-		Rights:    rules.Rights{Target: s.UserID, OwnOnly: s.OwnOnly, AsRequester: s.Terms.AsRequester, NeedsOthers: by != rules.ByRelation},
+		Rights:     rules.Rights{Target: s.UserID, OwnOnly: s.OwnOnly, AsRequester: s.Terms.AsRequester, NeedsOthers: by != rules.ByRelation},
+		LooksAgain: true, LookingAgain: s.Looks > 0,
 		onlyUsers: setOf(s.Terms.OnlyUsers), onlyRooms: setOf(s.Terms.OnlyRooms),
 	}
 	p.Events = eventsOf(s, by, p.Senders)
@@ -135,17 +142,18 @@ func Of(s *store.Sweep) *Plan {
 	}
 	switch entry {
 	case rules.EntryAPI:
-		p.Rights.Reach = rules.ReachOfOperators
+		p.Rights.Reach, p.Insists = rules.ReachOfOperators, true
 	case rules.EntrySingle:
 		p.Rights.OwnToken = true
 	case rules.EntrySender:
-		p.EndsWithCaller = true
+		p.EndsWithCaller, p.LooksAgain = true, false
 	case rules.EntryRelations:
 		p.Reacts, p.AwaitsParent, p.Events.Timeless = true, true, true
 	case rules.EntryBan:
 		p.Reacts, p.Automatic, p.Prompt = true, true, s.Wakes > 0 || s.AnchorPos == 0
 	case rules.EntryAdmin:
 		p.Rooms, p.Rights.Reach, p.AuditsEachEvent = Rooms{Named: s.Terms.Rooms, Many: true}, rules.ReachOfAdmin, true
+		p.Insists, p.LooksAgain = true, false
 	}
 	return p
 }
@@ -186,7 +194,8 @@ func eventsOf(s *store.Sweep, by rules.Selector, senders Senders) Events {
 	t := s.Terms
 	e := Events{
 		By: by, Anchor: s.EventID, AnchorPos: s.AnchorPos, AnchorAt: s.AnchorAt, Types: t.Types, RelTypes: s.RelTypes, SealedText: t.SealedText,
-		Since: s.Since, InHistory: by != rules.ByEvent && by != rules.ByAddress, ReadFrom: t.ReadFrom, NeedPushes: s.Since != 0,
+		WithEdits: t.WithEdits,
+		Since:     s.Since, InHistory: by != rules.ByEvent && by != rules.ByAddress, ReadFrom: t.ReadFrom, NeedPushes: s.Since != 0,
 		createdAt: s.CreatedAt, endsAtOnce: by == rules.ByRelation || len(t.Globs) > 0,
 		period: rules.Period{
 			Since: s.Since, Until: cmp.Or(s.Until, math.MaxInt64), Named: by.UsesAddress() || !senders.Unnamed,

@@ -40,7 +40,7 @@ func ForRequest(requester id.UserID, r Request, secret Secret) (*store.Sweep, er
 	}
 	s.RelTypes, s.Terms = distinct(t.RelTypes), store.Terms{
 		Users: distinct(t.Users), Globs: distinct(t.Globs), Except: distinct(t.Except), Newcomers: t.Newcomers, Types: distinct(t.Types),
-		Ban: t.Ban, IncludeModerators: t.IncludeModerators, PreviewedAt: t.PreviewedAt,
+		WithEdits: t.WithEdits, Ban: t.Ban, IncludeModerators: t.IncludeModerators, PreviewedAt: t.PreviewedAt,
 		OnlyUsers: distinct(t.OnlyUsers), OnlyRooms: distinct(t.OnlyRooms),
 	}
 	s.Terms.UserCount, s.Terms.ExceptCount = len(s.Terms.Users), len(s.Terms.Except)

@@ -32,6 +32,7 @@ type Terms struct {
 	Types     []string
 	Contains  *string
 	RelTypes  []string
+	WithEdits bool
 
 	Ban               bool
 	IncludeModerators bool
@@ -95,7 +96,7 @@ func (t *Terms) checkValues() error {
 }
 
 // bytesOf adds up the lengths of the IDs that hold one of some characters, or with none of all.
-func bytesOf(users []id.UserID, anyOf string) (total int64) {
+func bytesOf[T ~string](users []T, anyOf string) (total int64) {
 	for _, user := range users {
 		if anyOf == "" || strings.ContainsAny(string(user), anyOf) {
 			total += int64(len(user))
@@ -124,6 +125,8 @@ func (t *Terms) checkUse(s *store.Sweep) error {
 		return refusal.Invalid("A pattern that matches everyone is never global")
 	case t.Ban && t.Contains == nil && slices.ContainsFunc(t.Globs, rules.MatchesEveryone):
 		return refusal.Invalid("ban with a pattern that matches everyone needs contains. To ban a raid, sweep by time with newcomers")
+	case t.WithEdits && by != rules.ByEvent && t.Contains == nil:
+		return refusal.Invalid("with_edits is for a sweep by event, or one with contains")
 	case t.Newcomers && by != rules.ByTime:
 		return refusal.Invalid("newcomers is for a sweep by time")
 	case (by == rules.ByRelation) != (t.RelTypes != nil):

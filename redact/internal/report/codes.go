@@ -26,6 +26,8 @@ const (
 	Interrupted       Code = "interrupted"
 	BanRefused        Code = "ban_refused"
 	SparedEverywhere  Code = "spared_everywhere"
+	PolicyServer      Code = "policy_server"
+	Restored          Code = "restored"
 
 	ByRule       Code = "rule"
 	Moderator    Code = "moderator"
@@ -38,12 +40,17 @@ const (
 	SenderSpared Code = "sender_spared"
 	Unconfirmed  Code = "unconfirmed"
 	FoundLate    Code = "found_late"
+	RoomUpgraded Code = "room_upgraded"
+	RepliesQuote Code = "replies_quote"
+	FilesStay    Code = "files_stay"
+	InvitesOpen  Code = "invites_open"
 
 	SoftFailedHistory Code = "soft_failed_history"
 	HiddenHistory     Code = "hidden_history"
 	IgnoredSender     Code = "ignored_sender"
 	IgnoredUndated    Code = "ignored_undated"
 	NoReader          Code = "no_reader"
+	RoomGone          Code = "room_gone"
 	UnreadHistory     Code = "unread_history"
 	Gap               Code = "gap"
 	HiddenGap         Code = "hidden_gap"
@@ -54,7 +61,12 @@ const (
 	RedactedText      Code = "redacted_text"
 	RoomsUnknown      Code = "rooms_unknown"
 	RoomsUnsearched   Code = "rooms_unsearched"
+	SoftFailedUnseen  Code = "soft_failed_unseen"
+	RestoredGap       Code = "restored_gap"
+	PredecessorUnread Code = "predecessor_unread"
+	MediaEncrypted    Code = "media_encrypted"
 
+	QuarantineCopies Code = "quarantine_copies"
 	NothingToTake    Code = "nothing_to_take"
 	TooManyToConfirm Code = "too_many_to_confirm"
 )
@@ -77,7 +89,9 @@ type meaning struct {
 	life     life
 	// listed notes are also given as sentences under "unseen", as all of that kind are.
 	listed bool
-	// In the sentence, {user}, {count} and {where} are filled in. The cure follows it, unless it says what to do itself.
+	// again has the sweep look again by itself, as time alone may be the cure.
+	again bool
+	// In the sentence, {user}, {count}, {room} and {where} are filled in. The cure follows it, unless it says what to do itself.
 	sentence, cure string
 }
 
@@ -85,6 +99,7 @@ const (
 	uncertain, earlierStays, retrying, failed, cancelled, limitReached Code = "uncertain", "earlier_stays", "error", "failed", "cancelled", "limit_reached"
 	unknownUser, unknownBanned, unmatchedPattern                       Code = "unknown_user", "unknown_user_banned", "unmatched_pattern"
 	idleException, senderIsModerator, unknownUnseen                    Code = "idle_exception", "sender_is_moderator", "unseen"
+	lookingAgain, hiddenByFlag                                         Code = "looking_again", "hidden_by_flag"
 
 	again    = "Then sweep again."
 	useToken = "The server's admin can set homeserver.admin_token. " + again
@@ -118,9 +133,31 @@ var meanings = map[Code]meaning{
 	failed:    {kind: Left, sentence: "The sweep failed", cure: "Sweep again when the cause is gone."},
 	cancelled: {kind: Left, sentence: "The sweep was cancelled, so what it had not yet taken stays, as does anything that arrives late", cure: "Sweep again to take that."},
 	retrying:  {kind: Waiting, cure: "The sweep goes on by itself."},
+	lookingAgain: {
+		kind: Waiting, sentence: "redactd will try again by itself for what it could not reach, at growing intervals, for a day.", cure: "Cancel the sweep to end that.",
+	},
+	PolicyServer: {
+		kind: Left, life: untilRetried, listed: true, again: true,
+		sentence: "The room's policy server has to sign each redaction, and may be slow, down or refusing them.", cure: "Ask whoever runs it.",
+	},
+	Restored: {
+		kind: Left, sentence: "redactd's database was restored from a backup, so this sweep and its watch were stopped: either may have been cancelled since.",
+		cure: "Sweep or ban again if it should go on.",
+	},
 
-	Moderator: {kind: Kept, harmless: true, sentence: "Moderators' events stay. To take one's, sweep that sender alone in this room."},
-	Quoted:    {kind: Kept, harmless: true, sentence: "Events that only quote the text stay. Redact any that should go one by one."},
+	hiddenByFlag: {
+		kind: Kept, harmless: true, sentence: "Where a ban carries MSC4293's flag, clients and servers that know it still hide all of that sender's events.",
+		cure: "To show what was not redacted again, redact the ban.",
+	},
+	RoomUpgraded: {kind: Kept, harmless: true, life: oneLook, sentence: "This room has been replaced by {room}, where nothing was done. Sweep that room too."},
+	RepliesQuote: {kind: Kept, harmless: true, life: oneLook, sentence: "Other people's replies still quote what was selected. Redact any that should go one by one."},
+	FilesStay: {
+		kind: Kept, harmless: true, life: oneLook, sentence: "Some of the events have files, which stay on their servers for whoever knows the address.",
+		cure: "An operator can sweep again with quarantine_media.",
+	},
+	InvitesOpen: {kind: Kept, harmless: true, life: oneLook, sentence: "Invites that these senders made are still open. Withdraw them in the room, or sweep with a ban."},
+	Moderator:   {kind: Kept, harmless: true, sentence: "Moderators' events stay. To take one's, sweep that sender alone in this room."},
+	Quoted:      {kind: Kept, harmless: true, sentence: "Events that only quote the text stay. Redact any that should go one by one."},
 	State: {
 		kind: Kept, harmless: true, life: oneLook,
 		sentence: "Room state, such as a name, a topic or a setting, stays. Change it in the room if it should not.",
@@ -161,16 +198,38 @@ var meanings = map[Code]meaning{
 		kind: Unseen, sentence: "No one who redactd can act for is in the room, so it searched only the events that it already knew of.",
 		cure: "Join the room. " + again,
 	},
+	RoomGone: {
+		kind: Unseen, sentence: "The homeserver does not have this room, as after a purge, so nothing can be read or redacted there.",
+		cure: "Check the ID, or ask a moderator on another server.",
+	},
 	UnreadHistory: {kind: Unseen, life: untilRetried, sentence: "Older history was not read to its end.", cure: "Ask again, and redactd reads on."},
 	Gap: {
-		kind: Unseen, life: untilRetried,
+		kind: Unseen, life: untilRetried, again: true,
 		sentence: "The homeserver's copy of the room has a gap that it could not fill, so events may have been missed. A later sweep looks again.",
 	},
 	HiddenGap: {
-		kind: Unseen, life: untilRetried, cure: "The server's admin can set that. " + again,
+		kind: Unseen, life: untilRetried, again: true, cure: "The server's admin can set that. " + again,
 		sentence: "A flood of soft-failed events can hide a gap in the homeserver's copy of the room, which shows only with homeserver.admin_token.",
 	},
-	ServerSilent: {kind: Unseen, life: untilRetried, sentence: "Another server did not answer, so older history could not be read. A later sweep looks again."},
+	ServerSilent: {
+		kind: Unseen, life: untilRetried, again: true, sentence: "Another server did not answer, so older history could not be read. A later sweep looks again.",
+	},
+	SoftFailedUnseen: {
+		kind: Unseen, harmless: true, sentence: "This homeserver shows redactd no soft-failed events, and none from servers that it blocks, so those may stay up elsewhere.",
+		cure: "A moderator on a Synapse can take them.",
+	},
+	RestoredGap: {
+		kind: Unseen, harmless: true, cure: useToken,
+		sentence: "redactd's database was restored from a backup. Soft-failed events that came after that backup can be seen only with homeserver.admin_token.",
+	},
+	PredecessorUnread: {
+		kind: Unseen, life: oneLook, cure: "Join the old room, or name the senders. " + again,
+		sentence: "This room has lately replaced another that redactd cannot read, so it cannot tell newcomers from regulars, and takes no one for new.",
+	},
+	MediaEncrypted: {
+		kind: Unseen, life: oneLook, sentence: "Some of the events are encrypted, so any files in them could not be found, and are still served.",
+		cure: "The server's admin can quarantine all that a local user has uploaded.",
+	},
 	PushesBehind: {
 		kind: Unseen, life: oneRun, cure: "Sweep again when it has caught up.",
 		sentence: "The homeserver is behind with its pushes, so some events that arrived lately, such as soft-failed ones, may have been missed.",
@@ -196,6 +255,10 @@ var meanings = map[Code]meaning{
 	idleException:     {kind: Unmatched, harmless: true, sentence: "{user} matches no one whom this sweep takes, and so spares no one: check the ID."},
 	senderIsModerator: {kind: Unmatched, harmless: true, sentence: "{user} is a moderator or an operator, and is spared. Named alone, they would not be."},
 
+	QuarantineCopies: {
+		kind: Preview, harmless: true, cure: "Leave the quarantine out if the files may be other people's too.",
+		sentence: "A quarantine also takes every copy of the same bytes on this server, whoever sent it. Files that others have sent or wear in the same room are spared.",
+	},
 	NothingToTake:    {kind: Preview, harmless: true, sentence: "There is nothing to take, and so nothing to confirm. If the spam is still there, check the IDs, the time range and the rooms."},
 	TooManyToConfirm: {kind: Preview, harmless: true, sentence: "A confirmation can name at most 5,000 senders and 5,000 rooms. Narrow the sweep, or start it without a preview."},
 }

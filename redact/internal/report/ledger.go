@@ -68,6 +68,7 @@ func Open(reports Reports, lease store.Lease, room id.RoomID, earlier []store.Re
 func (l *Ledger) Report() store.Report {
 	r := l.report
 	found := counted(&r)
+	r.Again = slices.ContainsFunc(r.Notes, func(n store.Note) bool { return meanings[Code(n.Code)].again })
 	r.Unseen, r.LeftCode, r.LeftReason = sentences(found), "", ""
 	switch {
 	case l.trouble != "":
@@ -109,7 +110,7 @@ func (l *Ledger) Note(codes ...Code) {
 		if note := (store.Note{Code: string(code)}); !slices.Contains(l.report.Notes, note) {
 			l.report.Notes = append(l.report.Notes, note)
 		}
-		l.listed = l.listed || code != SoftFailedHistory && code != PushesBehind
+		l.listed = l.listed || !meanings[code].harmless && code != PushesBehind
 	}
 }
 
@@ -131,6 +132,9 @@ func (l *Ledger) Count(ctx context.Context, t Tally) error {
 	l.listed = l.listed || r.Matched+r.Skipped+r.Uncertain+len(t.Notes) > 0
 	return l.Save(ctx)
 }
+
+// Found adds to the last look's notes.
+func (l *Ledger) Found(notes ...store.Note) { l.report.Notes = append(l.report.Notes, notes...) }
 
 // Add takes what a preview has counted in place of doing it.
 func (l *Ledger) Add(counts store.Counts) {

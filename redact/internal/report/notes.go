@@ -47,7 +47,11 @@ func Of(s *store.Sweep) (notes []Note, complete bool) {
 	saidByRoom := slices.ContainsFunc(s.Rooms, func(r store.Report) bool { return r.LeftReason == s.Error })
 	switch {
 	case s.State == store.Cancelled:
-		add("", because(cancelled, ""))
+		if add("", because(cancelled, "")); s.By == "stay" || s.Total().Banned > 0 {
+			add("", because(hiddenByFlag, ""))
+		}
+	case s.State == store.Done && s.AgainAt != 0:
+		add("", because(lookingAgain, ""))
 	case s.State == store.Failed && !saidByRoom:
 		add("", because(failed, s.Error))
 	case s.State == store.Running && s.Error != "" && !saidByRoom:
@@ -84,7 +88,7 @@ func findings(notes []store.Note) (found []finding) {
 
 func (f finding) sentence(words ...string) string {
 	count := strconv.Itoa(f.Count)
-	words = append(words, "{count}", count, "{user}", cmp.Or(string(f.User), "Each of "+count+" more"))
+	words = append(words, "{count}", count, "{room}", string(f.Room), "{user}", cmp.Or(string(f.User), "Each of "+count+" more"))
 	return cmp.Or(f.said, strings.NewReplacer(words...).Replace(meanings[Code(f.Code)].sentence))
 }
 
@@ -188,12 +192,8 @@ func withReleased(found []finding, stored []string) []finding {
 	return found
 }
 
-// MayFindMore reports whether a room has something unseen that is no standing limit.
-func MayFindMore(r *store.Report) bool {
-	return slices.ContainsFunc(r.Notes, func(n store.Note) bool {
-		return meanings[Code(n.Code)].kind == Unseen && !meanings[Code(n.Code)].harmless
-	})
-}
+// MayFindMore reports whether a code is for something unseen that is no standing limit.
+func MayFindMore(code Code) bool { return meanings[code].kind == Unseen && !meanings[code].harmless }
 
 // UnreadOf gives the sentences of a report's unseen, but for the standing limits.
 func UnreadOf(r *store.Report) []string {

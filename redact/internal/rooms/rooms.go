@@ -2,6 +2,7 @@
 package rooms
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -38,9 +39,15 @@ type Index interface {
 	AddressRooms(ctx context.Context, address store.Address) ([]id.RoomID, error)
 }
 
+// Records knows where a user has been.
+type Records interface {
+	OnceJoined(ctx context.Context, user id.UserID, rooms []id.RoomID) ([]id.RoomID, error)
+}
+
 // Finder searches the index and the homeserver.
 type Finder struct {
 	Index      Index
+	Records    Records
 	Authority  *authority.Checker
 	StateTypes []string
 }
@@ -100,15 +107,24 @@ func (f *Finder) List(ctx context.Context, p *plan.Plan, earlier []store.Report,
 	if err != nil {
 		return nil, fmt.Errorf("search the index for senders: %w", err)
 	}
-	if add(nil)(f.Index.RoomsOf(ctx, senders)); p.Quarantine {
+	likely, err := f.Index.RoomsOf(ctx, senders)
+	members := []*homeserver.Session{auth.SessionFor(p.Requester, caller), auth.As(auth.Bot)}
+	if !auth.Policy.IsOperator(p.Requester) && err == nil {
+		// Anyone else's search costs only what their own rooms do, and tells them of no other.
+		member := cmp.Or(members...)
+		joined, err := member.JoinedRooms(ctx, member.User)
+		add(nil)(slices.DeleteFunc(slices.Clone(joined), func(room id.RoomID) bool { return !slices.Contains(likely, room) }), nil)
+		add(nil)(f.Records.OnceJoined(ctx, p.Requester, likely))
+		add(member)(joined, err)
+		return rooms, failure
+	}
+	if add(nil)(likely, err); p.Quarantine {
 		add(nil)(f.Index.AuditedRooms(ctx, senders))
 	}
-	for _, sender := range p.Senders.Named {
-		if auth.Policy.IsOperator(p.Requester) && failure == nil {
-			add(nil)(f.roomsOfUser(ctx, sender))
-		}
+	for i := 0; i < len(p.Senders.Named) && failure == nil; i++ {
+		add(nil)(f.roomsOfUser(ctx, p.Senders.Named[i]))
 	}
-	for _, session := range []*homeserver.Session{auth.SessionFor(p.Requester, caller), auth.As(auth.Bot)} {
+	for _, session := range members {
 		if session != nil {
 			add(session)(session.JoinedRooms(ctx, session.User))
 		}

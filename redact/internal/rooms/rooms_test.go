@@ -20,7 +20,7 @@ import (
 func TestMain(m *testing.M) { testserver.Main(m) }
 
 func finder(s *stage.Stage) *Finder {
-	return &Finder{Index: s.Store, Authority: &authority.Checker{
+	return &Finder{Index: s.Store, Records: s.Store.Internal(), Authority: &authority.Checker{
 		Sessions: s.Client, Server: stage.Server, Bot: stage.Bot, InNamespace: stage.InNamespace, Policy: rules.Policy{Operators: []string{string(stage.Operator)}},
 	}}
 }

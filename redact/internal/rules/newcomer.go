@@ -18,10 +18,15 @@ func FirstMembership(members []Row) (Row, bool) {
 }
 
 // FirstJoin returns a user's first join ever, if no member event is missing up to it.
-func FirstJoin(members []Row) (Row, bool) {
+func FirstJoin(members []Row) (Row, bool) { return firstOf(members, facts.Join) }
+
+// FirstArrival is FirstJoin, or the knock that came before any join.
+func FirstArrival(members []Row) (Row, bool) { return firstOf(members, facts.Join, facts.Knock) }
+
+func firstOf(members []Row, memberships ...string) (Row, bool) {
 	current, found := FirstMembership(members)
 	for steps := 0; found && steps < len(members); steps++ {
-		if current.Membership == facts.Join {
+		if slices.Contains(memberships, current.Membership) {
 			return current, true
 		}
 		i := slices.IndexFunc(members, func(m Row) bool { return m.Replaces == current.ID })

@@ -16,12 +16,16 @@ import (
 type Origin struct {
 	Version  Version
 	Creators []id.UserID
+	// At is the create event's own date. Predecessor is the room that it claims to replace.
+	At          int64
+	Predecessor id.RoomID
 }
 
 // ReadOrigin reads a create event.
 func ReadOrigin(create gjson.Result) Origin {
 	content := facts.Fields(create.Get("content"))
 	o := Origin{Version: VersionNamed("1"), Creators: []id.UserID{id.UserID(strings.Clone(create.Get("sender").Str))}}
+	o.At, o.Predecessor = create.Get("origin_server_ts").Int(), id.RoomID(facts.Clip(content["predecessor"].Get("room_id").Str, facts.MaxID))
 	if name := content["room_version"]; name.Exists() {
 		o.Version = VersionNamed(name.Str)
 	}

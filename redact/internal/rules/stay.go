@@ -60,7 +60,7 @@ func crossedRemoval(join Row, others []Row, order Order) bool {
 	if i := newestBefore(others, join, order); i >= 0 && isRemoval(others[i]) {
 		return true
 	}
-	return join.Replaces != "" && slices.ContainsFunc(others, func(m Row) bool { return m.Replaces == join.Replaces && isRemoval(m) })
+	return join.Replaces > facts.Unnamed && slices.ContainsFunc(others, func(m Row) bool { return m.Replaces == join.Replaces && isRemoval(m) })
 }
 
 func newestBefore(rows []Row, mark Row, order Order) int {

@@ -12,23 +12,29 @@ import (
 
 	"redactd/internal/facts"
 	"redactd/redact/internal/authority"
+	"redactd/redact/internal/report"
+	"redactd/redact/internal/source/internal/timeline"
 	"redactd/store"
 )
 
 // Up to firstBans go before any redaction: all of a list that is no longer, or else of those who have sent within sendingSpan.
 const firstBans, sendingSpan = 30, time.Minute
 
-// Choose turns a scan into the senders whom the plan selects, in order. A ban carries MSC4293's flag where that takes
-// nothing that is there now and was not selected.
-func (r *Room) Choose(ctx context.Context, grant *authority.Grant, found Scan) ([]store.Chosen, error) {
-	p := r.plan
-	senders, err := r.selected(ctx, found)
-	if err != nil {
-		return nil, err
+// Choose turns a scan into the senders whom the plan selects, in order, and once those are fixed into the ones who were found late.
+// A ban carries MSC4293's flag where that takes nothing that is there now and was not selected.
+func (r *Room) Choose(ctx context.Context, grant *authority.Grant, found Scan) (_ []store.Chosen, err error) {
+	p, senders := r.plan, slices.Sorted(maps.Keys(found.late))
+	if r.chosen == nil {
+		if senders, err = r.selected(ctx, found); err != nil {
+			return nil, err
+		}
 	}
 	senders = slices.DeleteFunc(senders, func(user id.UserID) bool {
 		return p.Senders.Except.Match(user) || r.isSpared(grant, user) || !p.Confirms(r.id, user)
 	})
+	seen := r.HasReadPastEnd() && (p.Events.Until == 0 || !slices.ContainsFunc(r.want.Unseen, func(code report.Code) bool {
+		return code != report.PushesBehind && report.MayFindMore(code)
+	}))
 	joins, err := r.joins(ctx, senders)
 	var outside []id.UserID
 	if err == nil && p.Ban {
@@ -40,13 +46,18 @@ func (r *Room) Choose(ctx context.Context, grant *authority.Grant, found Scan) (
 	chosen := make([]store.Chosen, len(senders))
 	for i, user := range senders {
 		sender, j := found.selects(user), joins[user]
-		sender.JoinedAt, sender.Newcomer, sender.Banned = j.at, j.newcomer && p.Events.Since != 0, j.banned
+		sender.JoinedAt, sender.Newcomer, sender.Banned = j.at, j.newcomer, j.banned
 		if chosen[i].User = user; p.Ban {
-			whole := p.Senders.Whole && (p.Events.Since == 0 || j.newcomer) && found.Uncertain[user] == 0 && !slices.Contains(outside, user)
+			whole := seen && p.Senders.Whole && (p.Events.Since == 0 || j.first) && found.Uncertain[user] == 0 && !slices.Contains(outside, user)
 			chosen[i].Ban, chosen[i].Flagged = store.BanDue, whole && grant.HasPower(p.Requester)
 		}
 	}
 	return chosen, nil
+}
+
+// HasReadPastEnd reports whether history is known from the plan's end on, if it has one. Only that can show what a flag would take.
+func (r *Room) HasReadPastEnd() bool {
+	return r.plan.Events.Until == 0 || !r.lacks(timeline.Need{Since: r.plan.Events.Until})
 }
 
 // selected returns who has an event in the selection, and who is selected whatever they have sent.
@@ -76,15 +87,48 @@ func (r *Room) selected(ctx context.Context, found Scan) ([]id.UserID, error) {
 		maps.DeleteFunc(joins, func(_ id.UserID, j join) bool { return !j.newcomer })
 		senders = slices.AppendSeq(senders, maps.Keys(joins))
 	}
+	if s.ByName && r.plan.Ban && len(s.Patterns) > 0 && r.viewer != nil {
+		invites, err := r.viewer.Members(ctx, r.id, facts.Invite)
+		if err != nil {
+			return nil, fmt.Errorf("list who is invited: %w", err)
+		}
+		for i := range invites {
+			if e := &invites[i]; s.Names.Match(e.Target()) && e.Timestamp >= r.period.Since && e.Timestamp <= r.period.Until {
+				senders = append(senders, e.Target())
+			}
+		}
+	}
 	slices.Sort(senders)
 	return slices.Compact(senders), nil
 }
 
-// KeepTo has later scans leave everyone else.
+// noteSender takes note of a selected event's sender if they are spared, or have not been chosen although the event
+// provably was there when the plan was accepted.
+func (r *Room) noteSender(grant *authority.Grant, e *store.Event, found *Scan) {
+	switch _, decided := r.chosen[e.Sender]; {
+	case !r.plan.Senders.Fixed || decided:
+	case r.isSpared(grant, e.Sender):
+		found.moderators[e.Sender] = true
+	case r.chosen != nil && max(e.At, e.LatestAt) <= r.plan.AcceptedAt() && (r.isSweepable(grant, e) || e.Membership == facts.Join || e.Membership == facts.Knock):
+		found.late[e.Sender] = true
+	}
+}
+
+// Moderators returns those whom a scan has passed over, as they are to be stored beside the chosen.
+func (s Scan) Moderators() (spared []store.Chosen) {
+	for user := range s.moderators {
+		spared = append(spared, store.Chosen{User: user, Ban: store.BanSpared})
+	}
+	return spared
+}
+
+// KeepTo has later scans leave everyone but these, and those whom it was given before.
 func (r *Room) KeepTo(chosen []store.Chosen) {
-	r.chosen = make(map[id.UserID]bool, len(chosen))
+	if r.chosen == nil {
+		r.chosen = make(map[id.UserID]bool, len(chosen))
+	}
 	for _, c := range chosen {
-		r.chosen[c.User] = true
+		r.chosen[c.User] = c.Ban != store.BanSpared
 	}
 }
 
@@ -103,7 +147,7 @@ func (r *Room) ByUrgency(ctx context.Context, chosen []store.Chosen) (first, pre
 	for _, c := range chosen {
 		if c.Ban == store.BanDue {
 			due[c.User] = c
-		} else {
+		} else if c.Ban != store.BanSpared {
 			// A ban that was on its way has to be looked for, and invites may still be open.
 			first = append(first, c)
 		}

@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"maunium.net/go/mautrix/id"
@@ -16,6 +17,9 @@ import (
 func (r *Room) place(ctx context.Context, grant *authority.Grant, page []store.Candidate) ([]rules.Placement, error) {
 	placements, err := r.selector.place(ctx, page)
 	if err != nil {
+		return nil, err
+	}
+	if err := r.overlookOurs(ctx, page); err != nil {
 		return nil, err
 	}
 	// narrow visits the events that are still in, and leaves out those for which keep says no.
@@ -68,6 +72,24 @@ func (r *Room) place(ctx context.Context, grant *authority.Grant, page []store.C
 		return true
 	})
 	return placements, nil
+}
+
+// overlookOurs takes no account of the reasons that redactd itself has sent in a sender's name.
+func (r *Room) overlookOurs(ctx context.Context, page []store.Candidate) error {
+	reasoned := map[id.EventID]*store.Candidate{}
+	for i := range page {
+		if c := &page[i]; c.Type == facts.TypeRedaction && c.HasText {
+			reasoned[c.ID] = c
+		}
+	}
+	if len(reasoned) == 0 {
+		return nil
+	}
+	ours, err := r.source.Records.SentForOthers(ctx, slices.Collect(maps.Keys(reasoned)))
+	for _, redaction := range ours {
+		reasoned[redaction].HasText = false
+	}
+	return err
 }
 
 func (r *Room) isSweepable(grant *authority.Grant, e *store.Event) bool {

@@ -16,10 +16,10 @@ import (
 
 // join is what is known of a sender's coming.
 type join struct {
-	// at is the time of their earliest known join, or 0.
+	// at is the time of their earliest known join or knock, or 0.
 	at int64
-	// newcomer says that they provably first joined within the plan's period.
-	newcomer, banned bool
+	// first says that they provably first came within the plan's period, and newcomer that they were in no room before this one either.
+	first, newcomer, banned bool
 }
 
 func (r *Room) joins(ctx context.Context, senders []id.UserID) (map[id.UserID]join, error) {
@@ -31,21 +31,55 @@ func (r *Room) joins(ctx context.Context, senders []id.UserID) (map[id.UserID]jo
 	if err != nil {
 		return nil, fmt.Errorf("look up when the senders joined: %w", err)
 	}
-	// Only then is a member event that names none before it known to be a user's first.
-	showsFirsts := r.history != nil && (r.history.TellsReplaced() || r.history.IsWhole())
 	for sender, events := range members {
 		j := join{banned: events[0].Membership == facts.Ban}
 		for i := range events {
-			if e := &events[i]; e.Membership == facts.Join && e.PrevMembership != facts.Join {
+			if e := &events[i]; e.Membership == facts.Join && e.PrevMembership != facts.Join || e.Membership == facts.Knock && j.at == 0 {
 				j.at = e.At
 			}
 		}
-		if first, found := rules.FirstJoin(timeline.RowsOf(events)); found && showsFirsts {
-			j.newcomer = r.period.HoldsJoin(timeline.DatesOf(find(events, first.ID), r.source.Authority.Server))
+		if first, found := rules.FirstMembership(timeline.RowsOf(events)); found && r.isProvenFirst(find(events, first.ID)) {
+			j.first = r.cameWithin(events)
+		}
+		if j.first && r.plan.Events.Since != 0 {
+			if j.newcomer, err = r.isNewToPredecessors(ctx, sender); err != nil {
+				return nil, fmt.Errorf("read the room that this one replaces: %w", err)
+			}
 		}
 		joins[sender] = j
 	}
 	return joins, nil
+}
+
+// cameWithin reports whether the first join among a user's member events, or a knock before it, is within the period.
+func (r *Room) cameWithin(members []store.Event) bool {
+	return slices.ContainsFunc([]func([]rules.Row) (rules.Row, bool){rules.FirstJoin, rules.FirstArrival}, func(firstOf func([]rules.Row) (rules.Row, bool)) bool {
+		first, found := firstOf(timeline.RowsOf(members))
+		return found && r.period.HoldsJoin(timeline.DatesOf(find(members, first.ID), r.source.Authority.Server))
+	})
+}
+
+// isProvenFirst reports whether a member event that names none before it is known to have none. No homeserver keeps that word
+// for the state that it was given when it joined.
+func (r *Room) isProvenFirst(member *store.Event) bool {
+	if r.history == nil {
+		return false
+	}
+	live := member.Source == store.Pushed || r.source.Authority.Server.Has(member.Sender)
+	return r.history.IsWhole() || r.history.TellsReplaced() && (live || r.history.HasLinks(member)) ||
+		r.viewer.Traits().NamesReplaced && live && (member.Source == store.Pushed || !member.Redacted)
+}
+
+// needsAllHistory reports whether only that can show which of the selection's member events are their users' first.
+func (r *Room) needsAllHistory(ctx context.Context, selection store.Selection) (bool, error) {
+	if tells := r.history.TellsReplaced(); tells || !r.viewer.Traits().NamesReplaced {
+		return !tells, nil
+	}
+	selection.Among = &store.Among{Senders: selection.Among.Senders, Types: []string{facts.TypeMember}}
+	members, err := r.source.Index.Candidates(ctx, selection, nil, scanPage)
+	return slices.ContainsFunc(members, func(m store.Candidate) bool {
+		return m.Replaces == "" && m.PrevMembership == "" && !r.isProvenFirst(&m.Event)
+	}), err
 }
 
 // known returns who has had a membership of the room: of the users if the index has them all, and otherwise, or with all, of everyone.

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -39,7 +40,13 @@ type Scan struct {
 	Notes     []store.Note
 	// Senders are those who have an event in the selection, be it only a join that stays.
 	Senders map[id.UserID]*Sender
+	// Late says that some have turned out to fit since the senders were fixed, and are to be chosen too.
+	Late bool
 
+	// moderators are those who were passed over as such, and late the senders that Late means.
+	moderators, late              map[id.UserID]bool
+	invites                       []id.EventID
+	edits                         edits
 	state                         int
 	spared, unconfirmed, unchosen map[id.UserID]int
 }
@@ -75,6 +82,7 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 	found := Scan{
 		At: time.Now().UnixMilli(), Skipped: map[report.Code]int{}, Uncertain: map[id.UserID]int{}, Senders: map[id.UserID]*Sender{},
 		spared: map[id.UserID]int{}, unconfirmed: map[id.UserID]int{}, unchosen: map[id.UserID]int{},
+		moderators: map[id.UserID]bool{}, late: map[id.UserID]bool{}, edits: edits{held: map[id.EventID]placed{}},
 	}
 	size := scanPage
 	if room := taker.Room(); room > 0 {
@@ -82,8 +90,15 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 	}
 	for after := (*store.Event)(nil); taker.Room() != 0; size = scanPage {
 		page, err := r.source.Index.Candidates(ctx, r.want.selection, after, size)
+		var placements []rules.Placement
 		if err == nil {
-			err = r.judgePage(ctx, grant, page, taker, &found)
+			placements, err = r.place(ctx, grant, page)
+		}
+		if err == nil && r.plan.Events.WithEdits {
+			found.edits.hold(page, placements)
+		}
+		if err == nil {
+			err = r.judge(ctx, grant, page, placements, taker, &found)
 		}
 		if err != nil {
 			return found, err
@@ -93,6 +108,18 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 		}
 		after = &page[len(page)-1].Event
 	}
+	if r.plan.Events.WithEdits {
+		page, placements, err := r.placeEdits(ctx, &found.edits)
+		if err = cmp.Or(err, r.judge(ctx, grant, page, placements, taker, &found)); err != nil {
+			return found, err
+		}
+	}
+	found.Late = len(found.late) > 0
+	return found, r.note(ctx, &found)
+}
+
+// note gives a scan the notes that follow from what it has counted.
+func (r *Room) note(ctx context.Context, found *Scan) error {
 	found.Notes = append(report.ByUser(report.FoundLate, found.unchosen), report.ByUser(report.Unconfirmed, found.unconfirmed)...)
 	if skipped := found.Skipped[report.Moderator]; r.plan.Rooms.OfSenders && skipped > 0 {
 		found.Notes = append(found.Notes, store.Note{Code: string(report.SparedEverywhere), Count: skipped})
@@ -104,7 +131,7 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 		if r.ignores == nil {
 			ignores, err := r.viewer.Ignores(ctx, "")
 			if r.ignores = &ignores; err != nil {
-				return found, err
+				return err
 			}
 		}
 		if *r.ignores {
@@ -114,11 +141,13 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 	if found.state > 0 {
 		found.Notes = append(found.Notes, store.Note{Code: string(report.State), Count: found.state})
 	}
-	return found, nil
+	if r.before != nil && r.before.unread && r.plan.Senders.Newcomers {
+		found.Notes = append(found.Notes, store.Note{Code: string(report.PredecessorUnread)})
+	}
+	return nil
 }
 
-func (r *Room) judgePage(ctx context.Context, grant *authority.Grant, page []store.Candidate, taker Taker, found *Scan) error {
-	placements, err := r.place(ctx, grant, page)
+func (r *Room) judge(ctx context.Context, grant *authority.Grant, page []store.Candidate, placements []rules.Placement, taker Taker, found *Scan) (err error) {
 	var gone []id.EventID
 	for i := 0; i < len(page) && err == nil; i++ {
 		c := &page[i]
@@ -129,6 +158,9 @@ func (r *Room) judgePage(ctx context.Context, grant *authority.Grant, page []sto
 			}
 			return !redacted && err == nil, err
 		}
+		if placement := placements[i]; placement == rules.Inside || placement == rules.Unchosen {
+			r.noteSender(grant, &c.Event, found)
+		}
 		switch {
 		case placements[i] == rules.Outside:
 		case c.Claim.State == store.ClaimDone:
@@ -136,6 +168,9 @@ func (r *Room) judgePage(ctx context.Context, grant *authority.Grant, page []sto
 		case r.isKept(grant, c, placements[i], found):
 		case placements[i] == rules.Inside:
 			sender := found.selects(c.Sender)
+			if r.plan.Events.WithEdits {
+				found.edits.parents = append(found.edits.parents, c.ID)
+			}
 			err = taker.Offer(ctx, c, func() (bool, error) {
 				there, err := isThere()
 				if there {
@@ -188,7 +223,7 @@ func (s *Scan) count(sender id.UserID, placement rules.Placement) {
 func (r *Room) isKept(grant *authority.Grant, c *store.Candidate, placement rules.Placement, found *Scan) bool {
 	why := report.Moderator
 	switch refused := grant.Refuses(c.Sender, c.At); {
-	case !r.isSweepable(grant, &c.Event):
+	case !r.isSweepable(grant, &c.Event), c.ID == r.profile:
 		why = report.ByRule
 	case refused != nil && refused.Code == refusal.WindowExpired:
 		why = report.TooOld
@@ -201,12 +236,14 @@ func (r *Room) isKept(grant *authority.Grant, c *store.Candidate, placement rule
 		return true
 	}
 	found.Skipped[why]++
-	switch marks := why == report.TooOld || why == report.ByRule && c.Membership == facts.Join; {
+	switch marks := why == report.TooOld || why == report.ByRule && (c.Membership == facts.Join || c.Membership == facts.Knock); {
 	case marks && placement == rules.Inside:
 		found.selects(c.Sender)
 	case marks && r.plan.Ban && !r.isSpared(grant, c.Sender):
 		// They would have been banned, though they have nothing to take.
 		found.unconfirmed[c.Sender] += 0
+	case why == report.ByRule && c.Membership == facts.Invite && placement == rules.Inside && !r.isSpared(grant, c.Sender):
+		found.invites = append(found.invites, c.ID)
 	case why == report.ByRule && c.StateKey != nil && !c.IsMember() && !r.isSpared(grant, c.Sender):
 		found.state++
 	case why == report.Moderator && r.plan.Events.By == rules.BySender && slices.Contains(r.plan.Senders.Named, c.Sender):

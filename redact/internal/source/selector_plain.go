@@ -56,6 +56,9 @@ func (s *plainSelector) want(ctx context.Context, w *want) (err error) {
 		among.Senders = senders.Named
 	}
 	if !events.InHistory || r.history == nil {
+		if events.WithEdits && events.ReadFrom != 0 {
+			w.needs = []timeline.Need{{Sender: r.plan.Subject, Since: events.ReadFrom}}
+		}
 		return nil
 	}
 	w.afterInstall = events.Since >= r.history.Stream().FirstRunAt
@@ -63,11 +66,14 @@ func (s *plainSelector) want(ctx context.Context, w *want) (err error) {
 		// A remote sender's time can be judged only beside everyone else's events.
 		w.needs = []timeline.Need{{Since: events.Since}}
 		s.undated = r.advances(w.needs[0])
-		if (senders.Newcomers || r.plan.Ban) && !r.history.TellsReplaced() {
-			// Only the whole history then shows which member event is a user's first.
+		all := senders.Newcomers || r.plan.Ban
+		if all {
+			all, err = r.needsAllHistory(ctx, w.selection)
+		}
+		if all {
 			w.needs = append(w.needs, timeline.Need{})
 		}
-		return nil
+		return err
 	}
 	if senders.Many {
 		need, err := r.historyOf(ctx, among.Senders)
@@ -107,7 +113,7 @@ func (s *plainSelector) place(ctx context.Context, page []store.Candidate) ([]ru
 	}
 	joins, err := r.joins(ctx, senders)
 	for _, i := range doubtful {
-		if joins[page[i].Sender].newcomer {
+		if joins[page[i].Sender].first {
 			placements[i] = rules.Inside
 		}
 	}

@@ -37,7 +37,7 @@ func (s relationSelector) want(_ context.Context, w *want) error {
 	if r.earlier.Finished {
 		return nil
 	}
-	if s.parent.Source != store.Pushed && (r.viewer == nil || !r.viewer.IsAdmin()) {
+	if s.parent.Source != store.Pushed && (r.viewer == nil || !r.viewer.IsAdmin() && !r.viewer.Traits().HidesSoftFailed) {
 		w.Unseen = []report.Code{report.SoftFailedHistory}
 	}
 	if since := r.plan.Events.ReadFrom; since != 0 {
@@ -86,7 +86,7 @@ func (s *Source) collect(ctx context.Context, viewer *homeserver.Session, parent
 			err = s.Remember(ctx, page.Events...)
 		}
 		if err != nil || page.Next == "" || page.Next == from {
-			return err == nil, err
+			return err == nil && !page.Partial, err
 		}
 		from = page.Next
 	}

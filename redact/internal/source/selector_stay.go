@@ -126,6 +126,7 @@ func (s *staySelector) want(ctx context.Context, p *want) (err error) {
 	lacking := s.room.earlier.Finished || len(s.room.history.Blind()) > 0
 	s.start = stay.Start(s.after.Ban, reading || lacking && stay.Break != nil)
 	s.after.StayKnown = s.start.Sure == nil
+	s.start.First = s.start.First && s.room.isProvenFirst(find(members, s.start.Join.ID))
 	if p.StayFrom = store.Unplaced + 1; s.start.Join != nil {
 		p.StayFrom, p.afterInstall = s.start.Join.Pos, s.start.Join.Pushed
 	}

@@ -38,6 +38,13 @@ type Index interface {
 	PushedFromStart(ctx context.Context, room id.RoomID) (bool, error)
 }
 
+// Records knows what sweeps have done.
+type Records interface {
+	Taken(ctx context.Context, sweep int64, room id.RoomID) ([]id.EventID, error)
+	SentForOthers(ctx context.Context, redactions []id.EventID) ([]id.EventID, error)
+	Leftovers(ctx context.Context, sweep int64, room id.RoomID, events []id.EventID) (files, encrypted, invites, quotes int, err error)
+}
+
 // Settings are those that bear on what is selected.
 type Settings struct {
 	StateTypes []string
@@ -51,13 +58,14 @@ type Settings struct {
 type Source struct {
 	*timeline.Timeline
 	Index     Index
+	Records   Records
 	Authority *authority.Checker
 	Settings  Settings
 }
 
 // New returns one.
-func New(index Index, checker *authority.Checker, settings Settings) *Source {
-	return &Source{Timeline: timeline.New(index, checker.Server), Index: index, Authority: checker, Settings: settings}
+func New(index Index, records Records, checker *authority.Checker, settings Settings) *Source {
+	return &Source{Timeline: timeline.New(index, checker.Server), Index: index, Records: records, Authority: checker, Settings: settings}
 }
 
 // Room is one run's sight of a room's events, through the best viewer that can be had. It is for one goroutine.
@@ -82,9 +90,14 @@ type Room struct {
 	want     want
 	// text is nil unless the plan searches for some.
 	text *textSearch
-	// chosen is nil until the plan's senders are fixed. Everyone and named are nil until they are asked for.
+	// chosen is nil until the plan's senders are fixed, and false for those who were spared then. Everyone and named are nil until they are asked for.
 	chosen, everyone map[id.UserID]bool
 	named            []id.UserID
+	// grant is the first one, for what does not change. Before is nil until the rooms that this one replaces have been read.
+	grant  *authority.Grant
+	before *predecessors
+	// profile is the requester's current member event, if that is to stay.
+	profile id.EventID
 }
 
 // In reads nothing yet.
@@ -92,7 +105,14 @@ func (s *Source) In(room id.RoomID, p *plan.Plan) *Room { return &Room{source: s
 
 // Select prepares to place the plan's events.
 func (r *Room) Select(ctx context.Context, grant *authority.Grant, earlier store.Report) error {
-	r.earlier, r.period = earlier, r.plan.Period(earlier.CeilingAt)
+	r.earlier, r.period, r.grant = earlier, r.plan.Period(earlier.CeilingAt), grant
+	if own := grant.Own(); own != nil && r.plan.Events.Until != 0 && slices.Contains(r.plan.Senders.Named, own.User) {
+		// Whoever clears their own past has not asked to lose the name that they have now.
+		member, err := own.Member(ctx, r.id, own.User)
+		if r.profile = member.ID; err != nil {
+			return err
+		}
+	}
 	if sealed := r.plan.Events.SealedText; sealed != nil {
 		phrase, err := r.source.Settings.Secret.Unseal(sealed)
 		if err != nil {

@@ -53,7 +53,7 @@ func read(t *testing.T, s *stage.Stage, request plan.Request) *reading {
 	checker := &authority.Checker{
 		Sessions: s.Client, Server: stage.Server, Bot: stage.Bot, InNamespace: stage.InNamespace, Policy: rules.Policy{ModeratorsRedactOthers: true},
 	}
-	r := &reading{Room: New(s.Store, checker, Settings{}).In(s.Room, plan.Of(sweep))}
+	r := &reading{Room: New(s.Store, s.Store.Internal(), checker, Settings{}).In(s.Room, plan.Of(sweep))}
 	t.Cleanup(r.Close)
 	r.grant, err = checker.Check(ctx, authority.Request{Room: s.Room, Requester: stage.Moderator})
 	require.NoError(t, err)

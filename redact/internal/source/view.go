@@ -43,6 +43,11 @@ func (r *Room) ReadAhead(ctx context.Context) {
 
 // Reach catches up through the admin API, or else the grant's reader.
 func (r *Room) Reach(ctx context.Context, grant *authority.Grant) error {
+	if grant.Gone {
+		r.Close()
+		r.limits = append(r.limits, report.RoomGone)
+		return nil
+	}
 	if admin := r.source.Authority.Admin(); admin != nil {
 		r.use(admin)
 		if err := r.CatchUp(ctx); !r.source.Authority.AdminUnavailable(ctx, err) {
@@ -130,7 +135,10 @@ func (r *Room) noteLimits(ctx context.Context, grant *authority.Grant) error {
 	if pushed, err := r.source.Index.PushedFromStart(ctx, r.id); pushed || err != nil {
 		return err
 	}
-	r.limits = append(r.limits, report.SoftFailedHistory)
+	// The pushes of a room that was made since the install may only be on their way.
+	if grant.Power.At < r.history.Stream().FirstRunAt && !r.viewer.Traits().HidesSoftFailed {
+		r.limits = append(r.limits, report.SoftFailedHistory)
+	}
 	setting, err := r.viewer.StateEvent(ctx, r.id, "m.room.history_visibility", "")
 	visibility := setting.Get("content.history_visibility").Str
 	if (visibility == "joined" || visibility == "invited") && !slices.Contains(grant.Power.Creators, r.viewer.User) {
@@ -147,6 +155,11 @@ func (r *Room) unseen(ctx context.Context) []report.Code {
 	}
 	for _, why := range r.history.Blind() {
 		notes = append(notes, blindNotes[why])
+	}
+	if r.viewer.Traits().HidesSoftFailed {
+		notes = append(notes, report.SoftFailedUnseen)
+	} else if restored := r.history.Stream().RestoredAt; restored > max(r.plan.Events.Since, r.grant.Power.At) && !r.viewer.IsAdmin() && r.plan.Events.InHistory {
+		notes = append(notes, report.RestoredGap)
 	}
 	if (r.plan.Events.NeedPushes || !r.viewer.IsAdmin()) && r.history.IsBehind(ctx) {
 		notes = append(notes, report.PushesBehind)

@@ -56,7 +56,7 @@ func (r *Runner) Preview(ctx context.Context, request plan.Request, sweep *store
 		}
 		// Where the senders are named, a sweep may find what the preview could not see.
 		named := this.plan.Senders.ByName && len(this.plan.Senders.Patterns) == 0 && (!this.plan.Senders.Many || len(ended.senders) > 0)
-		worthIt = worthIt || ended.hasWork || named && report.MayFindMore(room)
+		worthIt = worthIt || ended.hasWork || named && slices.ContainsFunc(room.Notes, func(n store.Note) bool { return report.MayFindMore(report.Code(n.Code)) })
 		for user, sender := range ended.senders {
 			if before, seen := found.Senders[user]; seen {
 				sender = &source.Sender{Matched: before.Matched + sender.Matched}
@@ -71,6 +71,9 @@ func (r *Runner) Preview(ctx context.Context, request plan.Request, sweep *store
 	var notes []store.Note
 	if late > 0 {
 		notes = append(notes, store.Note{Code: string(report.RoomsUnsearched), Count: late})
+	}
+	if this.plan.Quarantine {
+		notes = append(notes, store.Note{Code: string(report.QuarantineCopies)})
 	}
 	shown.At = sweep.CreatedAt
 	switch confirm, fits := plan.Confirm(request, this.plan, shown, rand.Text()); {
@@ -114,7 +117,7 @@ func (r *Runner) Answer(ctx context.Context, grant *authority.Grant, sweep *stor
 		return store.Report{}, false, err
 	}
 	if sweep.State = store.Done; refused != nil {
-		sweep.State, sweep.Error = conclude(nil, []ending{w.ended})
+		sweep.State, sweep.Error = conclude(false, []ending{w.ended})
 	} else if stopped != nil && w.ended.report.Redacted == 0 {
 		sweep.State, sweep.Error = store.Failed, refusal.Describe(stopped)
 	}

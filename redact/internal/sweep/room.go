@@ -34,17 +34,18 @@ type roomRun struct {
 	ended    ending
 	setbacks int
 	waited   time.Duration
+	// putOff are the senders whose bans come last, and banLimit the rate limit that they wait for, if any.
+	putOff   []store.Chosen
+	banLimit *refusal.RateLimited
 	// more says that the run stopped at its limit with events left.
 	more bool
 }
 
 func (r *Runner) in(room id.RoomID, this *run) *roomRun {
 	events := r.Source.In(room, this.plan)
-	return &roomRun{
-		run: this, parts: r, id: room, events: events,
-		acts:   r.Actions.In(action.Job{Plan: this.plan, Lease: this.lease, ID: room, Backlog: this.backlog, IsSuspect: events.Selects}, nil),
-		ledger: report.Open(r.Sweeps, this.lease, room, this.earlier, slices.Contains(this.plan.Rooms.Named, room)),
-	}
+	ledger := report.Open(r.Sweeps, this.lease, room, this.earlier, slices.Contains(this.plan.Rooms.Named, room))
+	job := action.Job{Plan: this.plan, Lease: this.lease, ID: room, Backlog: this.backlog, IsSuspect: events.Selects, Explain: ledger.Explain}
+	return &roomRun{run: this, parts: r, id: room, events: events, acts: r.Actions.In(job, nil), ledger: ledger}
 }
 
 // sweep does the room's work and records how that ended. A refusal is an ending; only a failure is an error.
@@ -64,7 +65,7 @@ func (w *roomRun) sweep(ctx context.Context) (_ ending, listed bool, err error) 
 		err = w.end(ctx, refused)
 		return w.ended, w.ledger.IsListed(), err
 	case ctx.Err() == nil && !leaseLost(ctx, err):
-		err = errors.Join(err, w.ledger.Explain(ctx, refusal.Describe(err)))
+		err = errors.Join(err, w.explain(ctx, err))
 	}
 	return ending{}, false, err
 }
@@ -74,7 +75,7 @@ func (w *roomRun) apply(ctx context.Context) error {
 	if err := w.resume(ctx); err != nil {
 		return err
 	}
-	strangers, err := w.banFirst(ctx)
+	err := w.banFirst(ctx)
 	for err == nil {
 		var batch *action.Batch
 		var found source.Scan
@@ -84,6 +85,8 @@ func (w *roomRun) apply(ctx context.Context) error {
 			w.more = true
 			w.ledger.LeaveRest()
 			return nil
+		case found.Late:
+			err = w.choose(ctx, found)
 		case batch.Unsettled > 0:
 			err = w.settle(ctx)
 		case len(batch.Ready) > 0:
@@ -94,8 +97,8 @@ func (w *roomRun) apply(ctx context.Context) error {
 			err = w.send(ctx, action.RedactByAdmin{}, batch.ByAdmin)
 		case batch.Busy > 0:
 			err = wait.Sleep(ctx, busyPoll)
-		case len(strangers) > 0:
-			strangers, err = nil, w.ban(ctx, strangers)
+		case len(w.putOff) > 0:
+			err = w.banPutOff(ctx)
 		default:
 			return w.finish(ctx, batch, found, action.Action.Apply)
 		}
@@ -232,53 +235,4 @@ func (w *roomRun) act(ctx context.Context, do mode, act action.Action, work acti
 	result, err := do(act, ctx, w.acts, work)
 	w.ledger.Note(result.Notes...)
 	return result, err
-}
-
-// finish does what is left when no event is: the files of those that were not redacted here, and the names that fit no one.
-func (w *roomRun) finish(ctx context.Context, batch *action.Batch, found source.Scan, do mode) (err error) {
-	if w.plan.Quarantine {
-		err = w.quarantine(ctx, batch.Stranded, do)
-	} else if w.plan.AuditsEachEvent {
-		err = w.acts.RecordStranded(ctx, batch.Stranded[:min(len(batch.Stranded), w.plan.Limit)])
-	}
-	if err != nil {
-		return err
-	}
-	w.checkNames(ctx, found)
-	return w.ledger.Finish(ctx)
-}
-
-func (w *roomRun) quarantine(ctx context.Context, events []action.Target, do mode) error {
-	unsearchable, err := w.events.ScanRedacted(ctx, w.acts.Grant, func(c *store.Candidate) { events = append(events, action.TargetOf(c)) })
-	// Those that this sweep has redacted are among them, and have been dealt with.
-	if unsearchable > w.ledger.Redacted() {
-		w.ledger.Note(report.RedactedText)
-	}
-	if err != nil || len(events) == 0 {
-		return err
-	}
-	// The count of quarantined files needs the room's report to be there.
-	if w.ended.hasWork, err = true, w.ledger.List(ctx); err == nil {
-		_, err = w.act(ctx, do, action.Quarantine{}, action.Work{Events: events})
-	}
-	return err
-}
-
-func (w *roomRun) checkNames(ctx context.Context, found source.Scan) {
-	senders := &w.plan.Senders
-	var writers []id.UserID
-	for _, user := range senders.Named {
-		if sender := found.Senders[user]; sender != nil && sender.Matched > 0 {
-			writers = append(writers, user)
-		} else if senders.Many && !w.plan.Rooms.Many && w.acts.Grant.IsModerator(user) && !senders.Except.Match(user) {
-			w.names.Spared(user)
-		}
-	}
-	w.names.Found(writers)
-	if open := w.names.Open(); len(open) > 0 {
-		users, sure := w.events.WhoWasHere(ctx, open)
-		if w.names.Found(users); !sure {
-			w.names.GiveUp()
-		}
-	}
 }

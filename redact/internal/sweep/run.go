@@ -131,10 +131,10 @@ func (r *Runner) noteWhole(ctx context.Context, this *run, sweep *store.Sweep, m
 }
 
 // conclude returns a sweep's final state and error: it has failed if every room stopped it.
-func conclude(earlier []store.Report, endings []ending) (store.State, string) {
+func conclude(hadFinished bool, endings []ending) (store.State, string) {
 	endings = slices.DeleteFunc(slices.Clone(endings), func(e ending) bool { return e.passedOver })
 	// A watch that ends takes nothing away from a sweep that had finished.
-	if len(endings) == 0 || slices.ContainsFunc(earlier, isFinished) || slices.ContainsFunc(endings, func(e ending) bool { return e.refused == nil }) {
+	if len(endings) == 0 || hadFinished || slices.ContainsFunc(endings, func(e ending) bool { return e.refused == nil }) {
 		return store.Done, ""
 	}
 	return store.Failed, endings[0].refused.Message

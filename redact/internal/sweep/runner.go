@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -17,6 +18,7 @@ import (
 	"redactd/redact/internal/plan"
 	"redactd/redact/internal/refusal"
 	"redactd/redact/internal/report"
+	"redactd/redact/internal/restore"
 	"redactd/redact/internal/rooms"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/source"
@@ -56,10 +58,16 @@ type Watches interface {
 	KeepWatch(ctx context.Context, sweep, until int64) error
 }
 
+// Records takes the cause of a wait.
+type Records interface {
+	Waits(ctx context.Context, sweep int64, why string, done bool) error
+}
+
 // Runner runs a process's sweeps.
 type Runner struct {
 	Sweeps  Sweeps
 	Watches Watches
+	Records Records
 	Rooms   *rooms.Finder
 	Source  *source.Source
 	Actions *action.Sender
@@ -67,8 +75,10 @@ type Runner struct {
 	// WatchFor is how long late relations are taken, and PerRequester how many sweeps one may have running.
 	WatchFor     time.Duration
 	PerRequester int
+	Restore      *restore.Guard
 
 	leases leases
+	seats  seats
 }
 
 func newRunID() int64 { return rand.Int64() | 1 } //nolint:gosec // Runs must differ, and need not be secret.
@@ -76,6 +86,9 @@ func newRunID() int64 { return rand.Int64() | 1 } //nolint:gosec // Runs must di
 // Create stores a sweep, leased to the request that asks for it. The lease is zero if the sweep's cause is already known.
 func (r *Runner) Create(ctx context.Context, sweep *store.Sweep, watchUntil int64) (store.Lease, error) {
 	run := newRunID()
+	if err := r.payFor(ctx, sweep); err != nil {
+		return store.Lease{}, err
+	}
 	err := r.Sweeps.Write(ctx, func(w *store.Writer) error {
 		running, err := w.RunningFor(ctx, sweep.Requester, string(rules.EntryAPI), string(rules.EntrySender), string(rules.EntryRelations))
 		if err != nil {
@@ -100,6 +113,22 @@ func (r *Runner) Create(ctx context.Context, sweep *store.Sweep, watchUntil int6
 	return store.Lease{Sweep: sweep.ID, Run: run}, nil
 }
 
+// payFor bounds what anyone but an operator can have stored: 16 MiB at once, and then 1 KiB a second.
+func (r *Runner) payFor(ctx context.Context, sweep *store.Sweep) error {
+	cost, buckets := plan.Cost(sweep), r.Actions.Allowances
+	if cost == 0 || r.Source.Authority.Policy.IsOperator(sweep.Requester) {
+		return nil
+	}
+	bucket := store.Allowance{Requester: sweep.Requester, Purpose: "stored", Burst: 16 << 10, PerSecond: 1}
+	granted, err := buckets.Take(ctx, bucket, cost)
+	if err != nil || granted == cost {
+		return err
+	}
+	return cmp.Or[error](buckets.Refund(ctx, bucket, granted), &refusal.RateLimited{
+		After: time.Duration(cost-granted) * time.Second, Message: "You have started too many sweeps, or ones with very long lists; wait before you start another",
+	})
+}
+
 // Work is the job that runs a sweep in the background.
 func (r *Runner) Work(ctx context.Context, sweepID int64, lastAttempt bool) error {
 	lease := store.Lease{Sweep: sweepID, Run: newRunID()}
@@ -110,7 +139,7 @@ func (r *Runner) Work(ctx context.Context, sweepID int64, lastAttempt bool) erro
 	ctx, release := r.Hold(ctx, lease)
 	defer release()
 
-	err := r.runUntilQuiet(ctx, lease, nil)
+	err := r.runUntilQuiet(r.showingWaits(ctx, sweepID), lease, nil)
 	if err == nil {
 		return nil
 	}
@@ -149,6 +178,11 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 		if sweep == nil {
 			return err
 		}
+		if reread, err := r.Restore.Check(ctx, sweep.CreatedAt); err != nil || sweep.State != store.Running {
+			return cmp.Or(err, store.ErrLeaseLost)
+		} else if reread {
+			continue
+		}
 		this := newRun(plan.Of(sweep), sweep.Rooms, lease, caller)
 		endings, err := r.runOnce(ctx, this)
 		if err == nil {
@@ -157,9 +191,12 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 		if err != nil {
 			return err
 		}
-		if sweep.State, sweep.Error = conclude(sweep.Rooms, endings); !r.Rooms.CanList(this.plan, caller) {
+		if sweep.State, sweep.Error = conclude(sweep.Looks > 0 || slices.ContainsFunc(sweep.Rooms, isFinished), endings); !r.Rooms.CanList(this.plan, caller) {
 			sweep.State, sweep.Error = store.Failed, "Not every room was searched: redactd can use your token only while your request lasts. Run the sweep again"
 		}
+		// A run that had only its caller's token could not come back.
+		planLook(sweep, this.plan.LooksAgain && (caller == nil || r.Source.Authority.As(caller.User) != nil) &&
+			slices.ContainsFunc(endings, func(e ending) bool { return e.refused == nil && e.report.Again }))
 		finished, err := r.Sweeps.Finish(ctx, lease, sweep)
 		if err != nil {
 			return fmt.Errorf("finish the sweep: %w", err)
@@ -176,6 +213,10 @@ func (r *Runner) runOnce(ctx context.Context, this *run) ([]ending, error) {
 	if quiet, err := r.Source.IsQuiet(ctx, this.plan, this.earlier); quiet || err != nil {
 		return nil, err
 	}
+	if err := r.seats.admit(this); err != nil {
+		return nil, err
+	}
+	defer r.seats.leave(this)
 	if this.plan.Automatic {
 		place, err := r.Gate.Ban(ctx, this.plan.Rooms.Named[0], this.plan.Prompt)
 		if err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"redactd/internal/homeserver"
 	"redactd/redact/internal/action"
 	"redactd/redact/internal/refusal"
 	"redactd/redact/internal/wait"
@@ -28,9 +29,8 @@ func (w *roomRun) send(ctx context.Context, how action.Action, events []action.T
 	}
 	limited, isLimited := errors.AsType[*refusal.RateLimited](err)
 	switch {
-	case isLimited && w.caller == nil && limited.After <= longestWait:
-		// To give way to a later run would have all its rooms read again.
-		return w.awaitAllowance(ctx, limited)
+	case isLimited && w.caller == nil:
+		return w.await(ctx, limited)
 	case err != nil:
 		return err
 	case result.RetryAfter > 0 && wait.EndsWithin(ctx, result.RetryAfter):
@@ -39,7 +39,9 @@ func (w *roomRun) send(ctx context.Context, how action.Action, events []action.T
 		return w.setBack(ctx, result)
 	case result.Sent == 0:
 		return wait.Sleep(ctx, busyPoll)
-	case result.Redacted > 0:
+	case result.RetryAfter > 0 && w.caller == nil:
+		return w.await(ctx, &refusal.RateLimited{After: result.RetryAfter, Message: "The homeserver is limiting redactions"})
+	case result.Redacted > 0 && w.banLimit == nil:
 		if err := w.ledger.Explain(ctx, ""); err != nil {
 			return err
 		}
@@ -47,7 +49,11 @@ func (w *roomRun) send(ctx context.Context, how action.Action, events []action.T
 	return wait.Sleep(ctx, result.RetryAfter)
 }
 
-func (w *roomRun) awaitAllowance(ctx context.Context, limited *refusal.RateLimited) error {
+// await sits a rate limit out if the run has a seat, as a later run would have to read all its rooms again. Otherwise it gives way.
+func (w *roomRun) await(ctx context.Context, limited *refusal.RateLimited) error {
+	if limited.After > longestWait || wait.EndsWithin(ctx, limited.After) || w.caller == nil && !w.parts.seats.take(w.run, limited.Message) {
+		return comeBack(w.plan, limited)
+	}
 	if err := w.ledger.Explain(ctx, limited.Message); err != nil {
 		return err
 	}
@@ -67,7 +73,7 @@ func (w *roomRun) setBack(ctx context.Context, result action.Result) error {
 	if w.setbacks++; w.setbacks > maxSetbacks || ctx.Err() != nil {
 		return result.Failure()
 	}
-	if err := w.ledger.Explain(ctx, refusal.Describe(result.Failure())); err != nil {
+	if err := w.explain(ctx, result.Failure()); err != nil {
 		return err
 	}
 	if err := wait.Sleep(ctx, max(result.RetryAfter, 100*time.Millisecond<<w.setbacks)); err != nil {
@@ -81,6 +87,15 @@ func (w *roomRun) setBack(ctx context.Context, result action.Result) error {
 		w.setbacks = 0
 	}
 	return err
+}
+
+// explain shows a failure as the cause of the wait.
+func (w *roomRun) explain(ctx context.Context, failure error) error {
+	why := refusal.Describe(failure)
+	if upstream, ok := errors.AsType[*homeserver.Error](failure); ok && upstream.Call == "redact" && w.events.HasPolicyServer(ctx) {
+		why += ". " + policyServerCause
+	}
+	return w.ledger.Explain(ctx, why)
 }
 
 // settle catches up, and then confirms the redactions that were made although no reply said so.

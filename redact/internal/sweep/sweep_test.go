@@ -17,6 +17,7 @@ import (
 	"redactd/redact/internal/authority"
 	"redactd/redact/internal/plan"
 	"redactd/redact/internal/report"
+	"redactd/redact/internal/restore"
 	"redactd/redact/internal/rooms"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/source"
@@ -39,8 +40,8 @@ func newFixture(t *testing.T) fixture {
 		Sessions: s.Client, Directory: db, Server: stage.Server, Bot: stage.Bot, InNamespace: stage.InNamespace, Policy: rules.Policy(cfg.Policy),
 	}
 	return fixture{Stage: s, t: t, runner: &Runner{
-		Sweeps: db, Watches: db, Gate: throttle.NewGate(), PerRequester: 10,
-		Rooms: &rooms.Finder{Index: db, Authority: checker}, Source: source.New(db, checker, source.Settings{}),
+		Sweeps: db, Watches: db, Records: db.Internal(), Restore: restore.New(db.Internal(), s.Client.As(stage.Bot)), Gate: throttle.NewGate(), PerRequester: 10,
+		Rooms: &rooms.Finder{Index: db, Records: db.Internal(), Authority: checker}, Source: source.New(db, db.Internal(), checker, source.Settings{}),
 		Actions: &action.Sender{
 			Claims: db, Records: db, Allowances: db, Metrics: metrics.New(), Config: &cfg,
 			Window: throttle.NewWindow(throttle.Settings{MaxInFlight: 1}, func(float64) {}), Federation: throttle.NewFederation(db.Internal(), 25),

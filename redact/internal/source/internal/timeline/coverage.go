@@ -64,15 +64,20 @@ func (h *History) bridge(ctx context.Context, old *store.Coverage, w *walk) (boo
 		return false, err
 	}
 	s.arrivedAfter = old.HeadAt
+	caught := h.caught
 	found, err := h.indexBehindHead(ctx, s)
 	if err != nil || w.checks == nil {
 		return err == nil, err
 	}
 	holes, _, err := h.findHoles(ctx, homeserver.Page{Events: s.events, Links: s.links}, nil)
-	if err != nil || len(holes) > 0 {
+	// Only what a join descends from can show that its date is false, and that lies below the stretch.
+	misdated := slices.ContainsFunc(s.events, func(e facts.Event) bool {
+		return e.Membership == facts.Join && !h.timeline.server.Has(e.Sender) && (e.Timestamp < old.HeadAt || e.Timestamp > found.at)
+	})
+	if err != nil || len(holes) > 0 || misdated {
 		return false, err
 	}
-	if forked, err := h.forksBelow(ctx, s); forked || err != nil {
+	if forked, err := h.forksBelow(ctx, s, caught); forked || err != nil {
 		return false, err
 	}
 	if err := h.record(ctx, found, s.links); err != nil {
@@ -83,13 +88,14 @@ func (h *History) bridge(ctx context.Context, old *store.Coverage, w *walk) (boo
 	return shown+softFailed < gapWitnesses, err
 }
 
-// forksBelow reports whether a stretch above old coverage descends from a remote event that the coverage never checked.
-// That came later on a fork, which history sorts in below the old head, with whatever else lies on it.
-func (h *History) forksBelow(ctx context.Context, s stretch) (bool, error) {
-	var below []id.EventID
+// forksBelow reports whether a stretch above old coverage descends from a remote event that the coverage never checked, or the
+// catch-up met one. That came later on a fork, which history sorts in below the old head, with whatever else lies on it.
+func (h *History) forksBelow(ctx context.Context, s stretch, caught []id.EventID) (bool, error) {
+	below := slices.Clone(caught)
 	for _, link := range s.links {
-		below = append(below, slices.DeleteFunc(slices.Clone(link.Prev), func(prev id.EventID) bool { return s.links[prev].Depth != 0 })...)
+		below = append(below, link.Prev...)
 	}
+	below = slices.DeleteFunc(below, func(event id.EventID) bool { return s.links[event].Depth != 0 })
 	known, err := h.timeline.index.Events(ctx, h.room, below)
 	for _, e := range known {
 		if e.ClaimedAt != 0 && e.Depth == 0 && (!e.SoftFailed || h.viewer == "") {

@@ -41,6 +41,9 @@ type History struct {
 	aboveHead store.Edge
 	stream    store.Stream
 	streamAt  int64
+	// caught are the events that catch-ups have read and that were not pushed, and linked the member events whose links were read.
+	caught []id.EventID
+	linked map[id.EventID]bool
 
 	// walks are by sender, with "" for the walk over everyone's events.
 	walks map[id.UserID]*walk
@@ -53,7 +56,7 @@ type History struct {
 
 // Open reads nothing yet. The viewer is whom the pager reads as, and empty for the admin API.
 func (t *Timeline) Open(room id.RoomID, pager Pager, viewer id.UserID) *History {
-	h := &History{timeline: t, room: room, pager: pager, viewer: viewer, walks: map[id.UserID]*walk{}}
+	h := &History{timeline: t, room: room, pager: pager, viewer: viewer, walks: map[id.UserID]*walk{}, linked: map[id.EventID]bool{}}
 	h.open, h.close = context.WithCancel(context.Background())
 	return h
 }
@@ -81,6 +84,9 @@ func (h *History) IsBehind(ctx context.Context) bool {
 
 // TellsReplaced reports whether the homeserver has shown itself to be one that always names what a member event replaced.
 func (h *History) TellsReplaced() bool { return h.tellsReplaced }
+
+// HasLinks reports whether a member event has been read in the federation format, which shows if there was one before it.
+func (h *History) HasLinks(member *store.Event) bool { return member.Depth != 0 || h.linked[member.ID] }
 
 // MarkPartial says that the viewer is known not to see all that is needed.
 func (h *History) MarkPartial() { h.partial = true }
@@ -206,8 +212,15 @@ func (h *History) write(ctx context.Context, w *store.Writer, s stretch, members
 	carried := edge.Unbounded
 	afterOfCarried := clock.dateWalked(rows, known, s, edge)
 	for _, row := range rows {
-		if _, had := known[row.ID]; !had {
+		before, had := known[row.ID]
+		if !had {
 			found.news = append(found.news, row)
+		}
+		if s.atHead && h.tellsReplaced && before.Source != store.Pushed && row.ClaimedAt != 0 && len(h.caught) < pageSize {
+			h.caught = append(h.caught, row.ID)
+		}
+		if _, linked := s.links[row.ID]; linked && row.IsMember() {
+			h.linked[row.ID] = true
 		}
 		found.rows[row.ID] = row
 	}
