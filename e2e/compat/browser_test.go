@@ -135,21 +135,50 @@ func (b *browser) see(phrases ...string) {
 	}`, phrases)
 }
 
-// click clicks with the mouse, once the control is there and nothing covers it.
+// click clicks with the mouse, once the control is there and nothing covers it. If the page moves between the aim and the
+// press, that press is kept from whatever it hit, and the control is aimed at again.
 func (b *browser) click(label string) {
 	b.t.Helper()
-	at := await[[2]float64](b, `async (label) => {
-		const control = (`+findControl+`)(label);
-		control.scrollIntoView({ block: "center" });
-		const middle = () => { const box = control.getClientRects()[0]; return [box.x + box.width / 2, box.y + box.height / 2]; };
-		const before = middle();
-		await new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)));
-		if (String(middle()) !== String(before) || !control.contains(document.elementFromPoint(...before))) throw new Error(label + " is covered or moving");
-		return before;
-	}`, label)
-	b.do(chromedp.MouseClickXY(at[0], at[1]))
+	testserver.Until(b.t, func() error {
+		at := await[[2]float64](b, aim, label)
+		b.do(chromedp.MouseClickXY(at[0], at[1]))
+		// A click that has left the page has no one to ask.
+		if missed, _ := call[bool](b, `() => window.hasMissed?.() ?? false`); missed {
+			return fmt.Errorf("%s moved away from under the click", label)
+		}
+		return nil
+	})
 	b.clicks++
 }
+
+const aim = `async (label) => {
+	const control = (` + findControl + `)(label);
+	control.scrollIntoView({ block: "center" });
+	const middle = () => { const box = control.getClientRects()[0]; return [box.x + box.width / 2, box.y + box.height / 2]; };
+	const before = middle();
+	await new Promise((resolve) => requestAnimationFrame(() => requestAnimationFrame(resolve)));
+	if (String(middle()) !== String(before) || !control.contains(document.elementFromPoint(...before))) throw new Error(label + " is covered or moving");
+
+	const guard = new AbortController();
+	let missed = false, hit = false;
+	for (const type of ["pointerdown", "mousedown", "pointerup", "mouseup", "click"]) {
+		addEventListener(type, (event) => {
+			missed ||= !control.contains(event.target);
+			if (missed) {
+				event.preventDefault();
+				event.stopImmediatePropagation();
+			} else if (type === "click") {
+				hit = true;
+				guard.abort();
+			}
+		}, { capture: true, signal: guard.signal });
+	}
+	window.hasMissed = () => {
+		guard.abort();
+		return missed || (!hit && !control.isConnected);
+	};
+	return before;
+}`
 
 // fill replaces the text of a labelled field.
 func (b *browser) fill(label, text string) {
