@@ -15,6 +15,8 @@ func (w *world) playPast() {
 	if w.chance(30) {
 		w.story.tell("redactd will be the first appservice, and so have the whole history replayed to it")
 		w.server.SetFlow(memserver.Prompt)
+	} else {
+		w.server.Inherit(raidServer)
 	}
 	for range w.between(1, 3) {
 		w.openRoom()
@@ -25,6 +27,7 @@ func (w *world) playPast() {
 	w.server.SetBack(30 * time.Minute)
 	w.history.Installed = w.server.Now()
 	w.story.tell("redactd is installed")
+	w.server.Inherit("")
 	w.setFlow(pick(w.dice, memserver.Prompt, memserver.Prompt, memserver.Prompt, memserver.Lost))
 	w.server.SetBack(29 * time.Minute)
 	if w.chance(50) {

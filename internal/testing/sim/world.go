@@ -77,6 +77,9 @@ func Play(ctx context.Context, cluster *Cluster, seed uint64) (outcome Outcome, 
 		w.fleet.fail(fmt.Errorf("the homeserver in memory has no route for %q", unserved))
 	}
 	if err == nil {
+		// A sweep can look again at any time, so the history is cut off at its last calm.
+		end := w.history.Calms[len(w.history.Calms)-1].At
+		w.history.Events = slices.DeleteFunc(w.history.Events, func(e record.Event) bool { return e.Sent.After(end) })
 		outcome.Result = oracle.Check(&w.history)
 	}
 	outcome.Story = w.story.write(&w.history, outcome.Findings)
@@ -141,6 +144,7 @@ func (w *world) revive(ctx context.Context) error {
 func (w *world) awaitCalm(ctx context.Context) error {
 	w.open.Wait()
 	var running listed
+	var unlisted string
 	for pause, deadline := 20*time.Millisecond, time.Now().Add(patience); time.Now().Before(deadline); pause = min(pause*3/2, time.Second) {
 		time.Sleep(pause)
 		// A survivor is left to take over alone.
@@ -157,12 +161,18 @@ func (w *world) awaitCalm(ctx context.Context) error {
 		var ok bool
 		if running, ok = w.list(ctx, sweepsPath, "&state=running"); !ok || len(running.Sweeps) > 0 {
 			w.history.Running = append(w.history.Running, running.Sweeps...)
+			unlisted = ""
 			continue
 		}
 		all, ok := w.list(ctx, sweepsPath, "")
 		if idle, after := w.server.Idle(); ok && idle && after == before {
 			if i := slices.IndexFunc(all.Sweeps, func(report record.Report) bool { return report.State == "running" }); i >= 0 {
-				return fmt.Errorf("%q is running, but is not in the list of running sweeps", all.Sweeps[i].Reason)
+				if all.Sweeps[i].ID == unlisted {
+					return fmt.Errorf("%q is running, but is not in the list of running sweeps", all.Sweeps[i].Reason)
+				}
+				// It may have begun to look again between the two lists.
+				unlisted = all.Sweeps[i].ID
+				continue
 			}
 			w.history.Calms = append(w.history.Calms, record.Calm{At: at, Reports: all.Sweeps})
 			w.story.tell("all is calm")

@@ -2,6 +2,7 @@ package contract
 
 import (
 	"crypto/rand"
+	"fmt"
 	"net/http"
 	"net/url"
 	"time"
@@ -54,6 +55,33 @@ var reading = map[string]func(*scene){
 				require.Equal(s.t, page.Get("chunk.1.depth").Int()+1, page.Get("chunk.0.depth").Int())
 				require.Equal(s.t, s.room, page.Get("chunk.0.room_id").Str)
 			}
+		}
+	},
+
+	"a join's auth events hold a member event only if it is not the first": func(s *scene) {
+		for version, ofFirst := range map[int]int{1: 3, 11: 3, 12: 2} {
+			s.open(version)
+			newest := func() []result {
+				return s.messages("dir", "b", "limit", "1", "filter", withGraph).Get("chunk.0.auth_events").Array()
+			}
+			require.Len(s.t, newest(), ofFirst)
+			leave := s.setMember(s.member, s.member.ID, object{"membership": "leave"})
+			s.must(s.member.Token, http.MethodPost, s.path("/join"), object{})
+			require.Len(s.t, newest(), ofFirst+1)
+			require.Contains(s.t, fmt.Sprint(newest()), leave)
+		}
+	},
+
+	"the appservice keeps account data for a user": func(s *scene) {
+		path := "/_matrix/client/v3/user/" + url.PathEscape(s.member.ID) + "/account_data/redactd.mark.1"
+		s.actFor(http.StatusNotFound, s.member, http.MethodGet, path, nil)
+		s.actFor(http.StatusOK, s.member, http.MethodPut, path, object{"n": 7})
+		require.JSONEq(s.t, `{"n":7}`, s.actFor(http.StatusOK, s.member, http.MethodGet, path, nil).Raw)
+	},
+
+	"other homeservers' version routes are not found": func(s *scene) {
+		for _, software := range []string{"continuwuity", "conduwuit", "tuwunel"} {
+			s.expect(http.StatusNotFound, "", http.MethodGet, "/_"+software+"/server_version", nil)
 		}
 	},
 

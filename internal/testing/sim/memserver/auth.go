@@ -3,6 +3,7 @@ package memserver
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 
 	"redactd/internal/testing/sim/record"
@@ -98,6 +99,26 @@ func (r *room) authoriseMember(st state, e *event) error {
 		return forbidden("%s may not change %s from %q to %q", e.Sender, target, was, wanted)
 	}
 	return nil
+}
+
+// https://spec.matrix.org/v1.16/server-server-api/#auth-events-selection
+func (r *room) authEvents(st state, e *event) (auth []*event) {
+	keys := []stateKey{{record.PowerLevels, ""}, {record.Member, e.Sender}}
+	if r.version < 12 {
+		keys = append(keys, stateKey{record.Create, ""})
+	}
+	if e.Type == record.Member && !e.IsMemberEventOf(e.Sender) {
+		keys = append(keys, stateKey{record.Member, *e.StateKey})
+	}
+	if e.Type == record.Member && slices.Contains([]string{"join", "invite", "knock"}, e.Text("membership")) {
+		keys = append(keys, stateKey{record.JoinRules, ""})
+	}
+	for _, key := range keys {
+		if st[key] != nil {
+			auth = append(auth, st[key])
+		}
+	}
+	return auth
 }
 
 // authoriseRedaction is the further check that a server makes of its own users. An unknown target passes with power.

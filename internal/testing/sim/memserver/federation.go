@@ -186,3 +186,11 @@ func (s *Server) fetch(r *room, wanted []*event) {
 		}
 	}
 }
+
+// Inherit has a remote server's events shown, from now on, like those that the homeserver backfills from before it
+// joined a room: they do not say what they replaced. An empty name ends that.
+func (s *Server) Inherit(server string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.inheritsFrom = server
+}

@@ -45,10 +45,11 @@ type Fault struct {
 }
 
 type faults struct {
-	armed   []*Fault
-	struck  []record.Span
-	holding int
-	exempt  string
+	armed    []*Fault
+	struck   []record.Span
+	heldBans map[string][]record.Span
+	holding  int
+	exempt   string
 }
 
 // Inject arms a fault.
@@ -87,6 +88,9 @@ func (s *Server) strike(r *http.Request) (fault Fault, done func()) {
 		armed.Times--
 		f.armed = slices.DeleteFunc(f.armed, func(other *Fault) bool { return other.Times <= 0 })
 		f.holding++
+		if room, isBan := bansIn(r); isBan && armed.Failure == RateLimit {
+			f.heldBans[room] = append(f.heldBans[room], record.Span{From: began, To: began.Add(armed.Wait)})
+		}
 		return *armed, func() {
 			s.mu.Lock()
 			defer s.mu.Unlock()
@@ -95,6 +99,11 @@ func (s *Server) strike(r *http.Request) (fault Fault, done func()) {
 		}
 	}
 	return Fault{}, func() {}
+}
+
+func bansIn(r *http.Request) (room string, isBan bool) {
+	room, _, isMember := strings.Cut(strings.TrimPrefix(r.URL.Path, "/_matrix/client/v3/rooms/"), "/state/"+record.Member)
+	return room, isMember && r.Method == http.MethodPut
 }
 
 // Link is one process's way to the server, over HTTP on loopback.

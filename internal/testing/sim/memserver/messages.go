@@ -27,9 +27,9 @@ func (s *Server) readerFor(q *request) (reader, error) {
 	if r != nil {
 		switch r.state.membership(q.user) {
 		case "join":
-			return reader{room: r, ignored: s.accounts[q.user].ignored}, nil
+			return reader{room: r, ignored: s.accounts[q.user].ignored()}, nil
 		case "leave":
-			return reader{room: r, ignored: s.accounts[q.user].ignored, left: r.state[stateKey{record.Member, q.user}]}, nil
+			return reader{room: r, ignored: s.accounts[q.user].ignored(), left: r.state[stateKey{record.Member, q.user}]}, nil
 		}
 	}
 	if q.admin {

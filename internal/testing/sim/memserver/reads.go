@@ -37,12 +37,12 @@ func (s *Server) memberships(q *request) (any, error) {
 	return record.Object{"memberships": memberships}, nil
 }
 
-func (s *Server) ignoredUsers(q *request) (any, error) {
-	ignored := s.accounts[q.user].ignored
-	if ignored == nil {
+func (s *Server) accountData(q *request) (any, error) {
+	data := s.accounts[q.user][q.PathValue("type")]
+	if data == nil {
 		return nil, notFound("Account data")
 	}
-	return record.Object{"ignored_users": ignored}, nil
+	return data, nil
 }
 
 func (s *Server) adminAccount(q *request) (any, error) {

@@ -47,10 +47,11 @@ func (s *Server) render(e *event, f format) record.Object {
 	if e.Redacts != "" && (e.redactedBy == nil || r.version >= 11) {
 		shown["redacts"], content["redacts"] = e.Redacts, e.Redacts
 	}
-	if e.replaces != nil {
+	tellsReplaced := e.replaces != nil && !e.Backfilled && !e.Inherited
+	if tellsReplaced {
 		unsigned["replaces_state"] = e.replaces.ID
 	}
-	if e.replaces != nil && !f.byID {
+	if tellsReplaced && !f.byID {
 		unsigned["prev_content"], unsigned["prev_sender"] = r.content(e.replaces), e.replaces.Sender
 	}
 	if e.redactedBy != nil {
@@ -60,20 +61,20 @@ func (s *Server) render(e *event, f format) record.Object {
 		unsigned["io.element.synapse.soft_failed"] = true
 	}
 	if f.graph {
-		shown["depth"], shown["prev_events"] = e.Depth, r.prevEvents(e)
+		shown["depth"], shown["prev_events"], shown["auth_events"] = e.Depth, r.references(e.prev), r.references(e.auth)
 	} else {
 		shown["user_id"] = e.Sender
 	}
 	return shown
 }
 
-func (r *room) prevEvents(e *event) []any {
+func (r *room) references(events []*event) []any {
 	list := []any{}
-	for _, prev := range e.prev {
+	for _, e := range events {
 		if r.version <= 2 {
-			list = append(list, []any{prev.ID, record.Object{}})
+			list = append(list, []any{e.ID, record.Object{}})
 		} else {
-			list = append(list, prev.ID)
+			list = append(list, e.ID)
 		}
 	}
 	return list

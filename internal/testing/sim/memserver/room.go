@@ -10,7 +10,8 @@ import (
 
 type event struct {
 	record.Event
-	prev []*event
+	// prev are the events just before it, and auth the state that it was allowed by.
+	prev, auth []*event
 	// broken says that its redactions get a 500.
 	broken bool
 	// replaces is the state event that this one followed, and after the room's state once it was in force.

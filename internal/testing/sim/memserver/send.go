@@ -39,7 +39,7 @@ func (s *Server) CreateRoom(founder string, version int) (string, error) {
 		{Type: record.Create, StateKey: new(""), Content: create},
 		{Type: record.Member, StateKey: &founder, Content: record.Object{"membership": "join"}},
 		{Type: record.PowerLevels, StateKey: new(""), Content: record.Object{"users": users, "ban": 50, "kick": 50, "redact": 50}},
-		{Type: "m.room.join_rules", StateKey: new(""), Content: record.Object{"join_rule": "public"}},
+		{Type: record.JoinRules, StateKey: new(""), Content: record.Object{"join_rule": "public"}},
 		{Type: "m.room.history_visibility", StateKey: new(""), Content: record.Object{"history_visibility": "shared"}},
 	} {
 		draft.Room, draft.Sender = r.id, founder
@@ -89,6 +89,7 @@ func (s *Server) send(draft Draft, call *record.Call) (string, error) {
 			return old.ID, nil
 		}
 	}
+	e.auth, e.Inherited = r.authEvents(known.state, e), record.ServerOf(e.Sender) == s.inheritsFrom
 	s.link(r, e, known.tips)
 	if origin == nil {
 		s.relay(r, e)
@@ -125,7 +126,7 @@ func (s *Server) link(r *room, e *event, tips []*event) {
 func (s *Server) Ignore(user, sender string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.accounts[user].ignored = record.Object{sender: record.Object{}}
+	s.accounts[user][ignoreList] = record.Object{"ignored_users": record.Object{sender: record.Object{}}}
 }
 
 // Membership returns a user's current membership on the homeserver, or "".

@@ -6,6 +6,7 @@ package memserver
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -34,7 +35,7 @@ type Server struct {
 	mu sync.Mutex
 	// ago is how far the clock is set back.
 	ago      time.Duration
-	accounts map[string]*account
+	accounts map[string]account
 	rooms    map[string]*room
 	events   []*event
 	byID     map[string]*event
@@ -47,18 +48,26 @@ type Server struct {
 	pushes             pushes
 	faults             faults
 	unserved           []string
+	inheritsFrom       string
 }
 
-type account struct {
-	ignored record.Object
+// account holds a user's account data by type.
+type account map[string]record.Object
+
+const ignoreList = "m.ignored_user_list"
+
+func (a account) ignored() record.Object {
+	ignored, _ := a[ignoreList]["ignored_users"].(record.Object)
+	return ignored
 }
 
 // New returns a server with no users but the appservice's bot.
 func New(name, bot string) *Server {
 	s := &Server{
 		name: name, bot: bot, client: &http.Client{Transport: &http.Transport{}},
-		accounts: map[string]*account{bot: {}}, rooms: map[string]*room{}, byID: map[string]*event{},
+		accounts: map[string]account{bot: {}}, rooms: map[string]*room{}, byID: map[string]*event{},
 		made: map[bool]int{}, transactions: map[string]string{}, pushes: pushes{flow: Lost, wake: make(chan struct{}, 1)},
+		faults: faults{heldBans: map[string][]record.Span{}},
 	}
 	s.closed, s.stop = context.WithCancel(context.Background())
 	s.routes = s.newRoutes()
@@ -78,7 +87,7 @@ func (s *Server) Register(localpart string) string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	user := fmt.Sprintf("@%s:%s", localpart, s.name)
-	s.accounts[user] = &account{}
+	s.accounts[user] = account{}
 	return user
 }
 
@@ -133,6 +142,7 @@ func (s *Server) Record(history *record.History) {
 		history.Outages = append(history.Outages, copied)
 	}
 	history.Troubles = append(history.Troubles, s.faults.struck...)
+	history.HeldBans = maps.Clone(s.faults.heldBans)
 }
 
 // Unserved lists the requests that the server has no route for.

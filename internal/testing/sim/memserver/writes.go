@@ -6,8 +6,8 @@ import (
 	"redactd/internal/testing/sim/record"
 )
 
-func (s *Server) ignoreUsers(q *request) (any, error) {
-	s.accounts[q.user].ignored, _ = q.body["ignored_users"].(record.Object)
+func (s *Server) setAccountData(q *request) (any, error) {
+	s.accounts[q.user][q.PathValue("type")] = q.body
 	return record.Object{}, nil
 }
 

@@ -21,7 +21,7 @@ func (j *judge) checkAudit() {
 			j.fault(TrueAudit, entry.Reason, nil, "%s is entered twice", r.ID)
 		case entry.Event != r.Redacts || entry.Room != r.Room || entry.Actor != r.Sender || entry.Sender != j.byID[r.Redacts].Sender || entry.Requester != s.Requester:
 			j.fault(TrueAudit, entry.Reason, j.byID[r.Redacts], "%+v does not describe %s", entry, r.ID)
-		case entry.Reason != r.Text("reason") && !j.mayBeAdopted(r):
+		case entry.Reason != r.Text("reason") && !slices.Contains(j.shared[r.ID], entry.Reason) && !j.mayBeAdopted(r):
 			j.fault(TrueAudit, entry.Reason, j.byID[r.Redacts], "%s was made for %q", r.ID, r.Text("reason"))
 		}
 		entered[entry.Redaction] = true
@@ -65,6 +65,9 @@ func (j *judge) checkRemovalAudit(s *sweep) {
 	for roomID := range j.rooms {
 		for _, entry := range slices.Concat(j.entries(s, banned, roomID, ""), j.entries(s, withdrawn, roomID, "")) {
 			e := unentered[entry.Event]
+			if slices.Contains(j.shared[entry.Event], s.Reason) {
+				e = j.byID[entry.Event]
+			}
 			if delete(unentered, entry.Event); e == nil || e.Room != roomID || isBan(e) != (entry.Outcome == banned) ||
 				entry.Sweep != report.ID || entry.Actor != e.Sender || entry.Requester != s.Requester ||
 				isBan(e) && entry.Sender != *e.StateKey || !isBan(e) && entry.Sender != j.byID[entry.Event].Sender {

@@ -97,10 +97,16 @@ func (j *judge) outlastsToken(s *sweep, e *event, span record.Span) bool {
 // harmless lists the state types that a history sends and that a setting can open to sweeps. All other state is vital.
 var harmless = []string{"m.room.topic", "org.example.banner"}
 
+// isInAnothersName reports whether redactd sent a redaction as someone who had not asked for it.
+func (j *judge) isInAnothersName(r *event) bool {
+	maker := j.byReason[r.Text("reason")]
+	return r.Call != nil && maker != nil && maker.Requester != r.Sender
+}
+
 func (j *judge) sweepable(s *sweep, e *event) bool {
 	switch {
 	case e.Type == record.Redaction:
-		return e.Text("reason") != "" && j.rooms[e.Room].version >= 11 && e.Sender != s.Requester
+		return e.Text("reason") != "" && j.rooms[e.Room].version >= 11 && e.Sender != s.Requester && !j.isInAnothersName(e)
 	case e.StateKey == nil:
 		return true
 	case e.Type == record.Member && e.Text("membership") == "invite":

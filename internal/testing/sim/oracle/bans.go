@@ -11,6 +11,9 @@ import (
 // lastLook is how long before a kick a sweep may last have looked at its target's membership.
 const lastLook = time.Second
 
+// banPatience is how long redactions wait for a ban that gets 429.
+const banPatience = 2 * time.Second
+
 func isBan(e *event) bool { return e.Type == record.Member && e.Text("membership") == "ban" }
 
 // checkRemovals judges the bans that a sweep made, and the invites that it withdrew.
@@ -64,10 +67,19 @@ func (j *judge) forbidsRemoval(s *sweep, e *event) string {
 		}
 	case !j.mayBeChosen(s, e.Room, user):
 		return "they were not selected when the sweep began to act"
+	case j.mayBeFoundLate(s, e.Room, user), j.heldUp(s, e):
 	case slices.ContainsFunc(j.acts(s, e.Room), func(r *event) bool { return r.Type == record.Redaction && r.Call.Received.Before(e.Call.Received) }):
 		return "redactions had gone first"
 	}
 	return ""
+}
+
+// heldUp reports whether 429s had kept the room's bans waiting for as long as redactions wait for them.
+func (j *judge) heldUp(s *sweep, ban *event) bool {
+	held := slices.DeleteFunc(slices.Clone(j.HeldBans[ban.Room]), func(span record.Span) bool {
+		return span.From.Before(s.During.From) || span.From.After(ban.Call.Received)
+	})
+	return len(held) > 0 && ban.Call.Received.Sub(s.During.From) >= banPatience
 }
 
 // withdrawnBy returns the invite that a sweep's kick was meant for, or nil. No client can keep its target from accepting it at that moment.

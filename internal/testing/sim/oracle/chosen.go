@@ -9,7 +9,9 @@ import (
 
 // acts lists what a sweep has sent to a room, in order.
 func (j *judge) acts(s *sweep, roomID string) []*event {
-	return slices.DeleteFunc(slices.Clone(j.rooms[roomID].events), func(e *event) bool { return e.Call == nil || e.Text("reason") != s.Reason })
+	return slices.DeleteFunc(slices.Clone(j.rooms[roomID].events), func(e *event) bool {
+		return e.Call == nil || e.Text("reason") != s.Reason || j.isShared(e)
+	})
 }
 
 // choosesByName reports whether a sweep selects a user in a room whatever they have sent.
@@ -18,6 +20,36 @@ func (j *judge) choosesByName(s *sweep, roomID, user string, at time.Time) bool 
 		(!s.Global && roomID == s.Room || s.Global && slices.ContainsFunc(j.rooms[roomID].events, func(e *event) bool {
 			return (e.IsMemberEventOf(user) || e.Sender == user) && by(e.Reachable, at)
 		}))
+}
+
+// choosesInvitee says whether a sweep's patterns select a user for an invite that was open in a span.
+func (j *judge) choosesInvitee(s *sweep, roomID, user string, span record.Span) duty {
+	r, b := j.rooms[roomID], j.bounds(s)
+	if roomID != s.Room && !s.Global || s.takesSomeKinds() || s.Newcomers || slices.Contains(s.Except, user) ||
+		!slices.ContainsFunc(s.Globs, func(glob string) bool { return fits(glob, user) }) {
+		return keep
+	}
+	switch {
+	case !s.Global && r.always(span, func(st *state) bool {
+		invite := st.members[user]
+		return st.membership(user) == "invite" && by(invite.Pushed, span.From) && j.isLocal(invite.Sender) && b.surelyHolds(invite.Claimed)
+	}):
+		return take
+	case r.sometimes(span, func(st *state) bool {
+		invite := st.members[user]
+		return st.membership(user) == "invite" && (b.mayHold(invite.Claimed) || b.mayHold(invite.Arrived.UnixMilli()))
+	}):
+		return either
+	}
+	return keep
+}
+
+// mayBeFoundLate reports whether a sweep may not have known a user for one of its senders when it first acted.
+func (j *judge) mayBeFoundLate(s *sweep, roomID, user string) bool {
+	return !j.choosesByName(s, roomID, user, s.During.From) && j.mayShowGap(roomID, j.atWork(s, s.During.To)) &&
+		slices.ContainsFunc(j.rooms[roomID].events, func(e *event) bool {
+			return e.Sender == user && by(e.Reachable, s.During.To) && !by(e.Pushed, s.During.From)
+		})
 }
 
 // marks reports whether an event is of a kind that selects its sender: one that a sweep can take, or a join.
@@ -37,7 +69,7 @@ func (j *judge) mayBeChosen(s *sweep, roomID, user string) bool {
 	if s.confirms(roomID, user) == keep || s.sparesModerators() && r.always(span, func(st *state) bool { return j.protects(st, user) }) {
 		return false
 	}
-	return j.choosesByName(s, roomID, user, span.To) || slices.ContainsFunc(r.events, func(e *event) bool {
+	return j.choosesByName(s, roomID, user, span.To) || j.choosesInvitee(s, roomID, user, span) != keep || slices.ContainsFunc(r.events, func(e *event) bool {
 		return e.Sender == user && by(e.Reachable, span.To) && j.marks(s, e) && j.selects(s, e).duty >= either
 	})
 }
@@ -51,7 +83,7 @@ func (j *judge) isChosen(s *sweep, roomID, user string) bool {
 	}) {
 		return false
 	}
-	return !s.Global && j.choosesByName(s, roomID, user, span.From) || slices.ContainsFunc(r.events, func(e *event) bool {
+	return !s.Global && j.choosesByName(s, roomID, user, span.From) || j.choosesInvitee(s, roomID, user, span) == take || slices.ContainsFunc(r.events, func(e *event) bool {
 		if e.Sender != user {
 			return false
 		}
@@ -72,7 +104,9 @@ func (j *judge) candidates(s *sweep, roomID string) []string {
 		users = append(users, s.User)
 	}
 	for _, e := range j.rooms[roomID].events {
-		users = append(users, e.Sender)
+		if users = append(users, e.Sender); e.Text("membership") == "invite" {
+			users = append(users, *e.StateKey)
+		}
 	}
 	slices.Sort(users)
 	return slices.Compact(users)

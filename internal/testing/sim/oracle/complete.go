@@ -12,11 +12,8 @@ const lateness = 8 * time.Second
 
 // detracts reports whether a note says that something which was asked for is left or unseen.
 func detracts(note record.Note) bool {
-	switch note.Kind {
-	case "left", "waiting":
-		return true
-	case "unseen":
-		return note.Code != "soft_failed_history"
+	if slices.Contains([]string{"left", "waiting", "unseen"}, note.Kind) {
+		return !slices.Contains(harmlessNotes, note.Code)
 	}
 	return slices.Contains([]string{"sender_spared", "found_late", "too_old", "not_own", unreadable, "limit_reached"}, note.Code)
 }
@@ -71,6 +68,9 @@ func (j *judge) wantIncomplete(s *sweep, calm *record.Calm, e *event, what strin
 
 // bearsOut reports whether the record shows that a note's cause can have been at work.
 func (j *judge) bearsOut(s *sweep, note record.Note, span record.Span) bool {
+	if holds, known := j.isSo(s, note, span); known {
+		return holds
+	}
 	r := j.rooms[note.Room]
 	switch note.Code {
 	case "pushes_behind", "rooms_unknown":

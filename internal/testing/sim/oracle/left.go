@@ -49,6 +49,9 @@ func (j *judge) checkLeft(s *sweep) {
 			if j.count(e, Tally{Reported: 1}); !j.hidden(s, e, v) {
 				j.wantIncomplete(s, calm, e, "it stayed")
 			}
+			if v.duty == take && e.Stream <= 0 && j.withheld(e, span) {
+				j.checkLookedAgain(s, e, calm)
+			}
 		case v.duty == take:
 			j.fault(Complete, s.Reason, e, "%s, but it stayed, and the report gives no true cause", v.why)
 		default:

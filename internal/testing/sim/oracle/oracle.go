@@ -26,6 +26,7 @@ const (
 	Once         Rule = "done twice"
 	TrueCounts   Rule = "the counts are wrong"
 	TrueComplete Rule = "the word \"complete\" is wrong"
+	TrueNotes    Rule = "a note is wrong"
 	TrueAudit    Rule = "the audit log is wrong"
 	FairAnswer   Rule = "the answer is wrong"
 )
@@ -69,13 +70,15 @@ type judge struct {
 	redactions map[string][]*event
 	sweeps     []*sweep
 	byReason   map[string]*sweep
+	// shared holds, by an event's ID, the reasons of the sweeps that can each have sent it.
+	shared map[string][]string
 }
 
 // Check judges a history that has ended in a calm. It may change reasons in it.
 func Check(history *record.History) Result {
 	j := &judge{
 		History: history, byID: map[string]*event{}, rooms: map[string]*room{},
-		redactions: map[string][]*event{}, byReason: map[string]*sweep{},
+		redactions: map[string][]*event{}, byReason: map[string]*sweep{}, shared: map[string][]string{},
 	}
 	j.readEvents()
 	j.readAsks()
@@ -100,10 +103,16 @@ func Check(history *record.History) Result {
 		j.checkUnremoved(s)
 		j.checkRemovalAudit(s)
 		for _, ban := range s.watching {
-			j.checkFlag(s, ban)
-			j.checkLeft(ban)
+			if !j.isShared(ban.ban) {
+				j.checkFlag(s, ban)
+				j.checkLeft(ban)
+			} else if ban.ban.Text("reason") == s.Reason {
+				j.checkSharedBan(ban.ban)
+			}
 		}
 		j.checkComplete(s)
+		j.checkNotes(s)
+		j.checkStopped(s)
 	}
 	j.checkAudit()
 	return j.Result

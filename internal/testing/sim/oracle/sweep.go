@@ -48,19 +48,23 @@ func (j *judge) readBans() {
 		e := &j.Events[i]
 		maker := j.byReason[e.Text("reason")]
 		switch {
+		case e.Type == record.Member && j.isShared(e):
+			for _, reason := range j.shared[e.ID] {
+				j.byReason[reason].watching = append(j.byReason[reason].watching, sweepOf(e, reason, time.Time{}))
+			}
 		case e.Type == record.Member && e.Call != nil && maker != nil:
 			if maker.removals = append(maker.removals, e); j.isFlagged(e) {
-				maker.watching = append(maker.watching, sweepOf(e, j.madeOwed(maker, e)))
+				maker.watching = append(maker.watching, sweepOf(e, maker.Reason, j.madeOwed(maker, e)))
 			}
 		case j.isFlagged(e):
-			j.add(sweepOf(e, j.banOwed(e)))
+			j.add(sweepOf(e, e.Text("reason"), j.banOwed(e)))
 		}
 	}
 }
 
-func sweepOf(ban *event, owed time.Time) *sweep {
+func sweepOf(ban *event, reason string, owed time.Time) *sweep {
 	return &sweep{ban: ban, owed: owed, fitting: map[string]bool{}, Ask: record.Ask{
-		Kind: record.Ban, Reason: ban.Text("reason"), Requester: ban.Sender, Room: ban.Room, User: *ban.StateKey,
+		Kind: record.Ban, Reason: reason, Requester: ban.Sender, Room: ban.Room, User: *ban.StateKey,
 		During: record.Span{From: ban.Arrived, To: ban.Arrived},
 	}}
 }
@@ -119,7 +123,13 @@ func (s *sweep) reportsAt(calm *record.Calm) []record.Report {
 	if s.DryRun {
 		return []record.Report{s.Preview}
 	}
-	return slices.DeleteFunc(slices.Clone(calm.Reports), func(report record.Report) bool { return report.Reason != s.Reason })
+	var reports []record.Report
+	for i := range calm.Reports {
+		if calm.Reports[i].Reason == s.Reason {
+			reports = append(reports, calm.Reports[i])
+		}
+	}
+	return reports
 }
 
 // reportAt returns what the API said of the sweep and one of its rooms. Either is zero if it was not listed.
@@ -135,17 +145,33 @@ func (s *sweep) reportAt(calm *record.Calm, roomID string) (report record.Report
 	return report, inRoom
 }
 
-// atWork is the span in which a sweep did what it owed from a moment on.
+// atWork is the span in which a sweep did what it owed from a moment on, and any looking again.
 func (j *judge) atWork(s *sweep, owed time.Time) record.Span {
 	if s.DryRun || s.Kind == record.RedactUser && s.Status == 200 {
 		return s.During
 	}
 	calm := j.calmAfter(owed)
+	for s.viaAPI() && calm != j.lastCalm() && s.saysAt(calm, lookingAgain, "") {
+		calm = j.calmAfter(calm.At.Add(1))
+	}
+	return s.until(calm)
+}
+
+// until is the span in which a sweep did what a calm found done.
+func (s *sweep) until(calm *record.Calm) record.Span {
 	span := record.Span{From: s.During.From, To: calm.At}
 	if report, _ := s.reportAt(calm, ""); s.viaAPI() && report.State == "done" {
 		span.To = time.UnixMilli(report.FinishedAt + 1)
 	}
 	return span
+}
+
+// saysAt reports whether the sweep had a note at a calm: about a room or the whole sweep, or with "" about anything.
+func (s *sweep) saysAt(calm *record.Calm, code, roomID string) bool {
+	report, _ := s.reportAt(calm, "")
+	return slices.ContainsFunc(report.Notes, func(note record.Note) bool {
+		return note.Code == code && (roomID == "" || note.Room == "" || note.Room == roomID)
+	})
 }
 
 // cancelledBy reports whether anyone had begun to cancel the sweep by a moment.

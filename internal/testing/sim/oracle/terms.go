@@ -64,8 +64,24 @@ func (j *judge) filter(s *sweep, e *event, v verdict) verdict {
 	case s.Contains != "":
 		v = j.byText(s, e, v)
 	}
+	if s.Until != 0 && s.namesOnlyRequester() && e.IsMemberEventOf(s.Requester) {
+		v = j.sparingProfile(s, e, v)
+	}
 	if s.Newcomers {
 		v = v.within(j.newcomer(e.Room, e.Sender, j.bounds(s)), "its sender is no newcomer")
+	}
+	return v
+}
+
+// sparingProfile leaves someone who clears their own past the member event that holds their present name.
+func (j *judge) sparingProfile(s *sweep, e *event, v verdict) verdict {
+	r, span := j.rooms[e.Room], j.atWork(s, s.During.To)
+	switch current := func(st *state) bool { return st.members[s.Requester] == e }; {
+	case r.always(span, current):
+		return verdict{why: "it is the requester's current member event", skip: "rule"}
+	case r.sometimes(span, current):
+		v.skip = "rule"
+		return v.within(either, "")
 	}
 	return v
 }

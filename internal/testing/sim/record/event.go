@@ -14,9 +14,11 @@ type Object = map[string]any
 const (
 	Create      = "m.room.create"
 	Encrypted   = "m.room.encrypted"
+	JoinRules   = "m.room.join_rules"
 	Member      = "m.room.member"
 	PowerLevels = "m.room.power_levels"
 	Redaction   = "m.room.redaction"
+	Tombstone   = "m.room.tombstone"
 )
 
 // Event is an event as it was sent, whatever has become of it since. A zero time means "never".
@@ -44,6 +46,8 @@ type Event struct {
 	Offered, Pushed time.Time
 
 	SoftFailed, Backfilled bool
+	// Inherited says that it is shown as one from before the homeserver joined the room, though it has its place among the arrivals.
+	Inherited bool
 	// Unredactable says that the homeserver turns down, or fails, every redaction of it.
 	Unredactable bool
 	// DroppedBy lists the remote servers that were too far behind to take it.

@@ -17,7 +17,9 @@ type History struct {
 	Troubles []Span
 	// Kills are the first of those alone.
 	Kills []Span
-	Asks  []*Ask
+	// HeldBans holds, by room, the times for which a 429 told redactd to wait with a ban.
+	HeldBans map[string][]Span
+	Asks     []*Ask
 	// Cancels holds, by a sweep's reason, the request to stop it.
 	Cancels map[string]Cancel
 	// Origins holds, by event ID, the sends that went through redactd.
@@ -168,6 +170,7 @@ type Report struct {
 	Senders []Sender     `json:"senders"`
 
 	Notes    []Note `json:"notes"`
+	Watching bool   `json:"watching"`
 	Complete bool   `json:"complete"`
 	Confirm  Object `json:"confirm"`
 }
