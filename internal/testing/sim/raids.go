@@ -154,10 +154,27 @@ func (w *world) troubleBans() {
 			memserver.KillBefore, memserver.KillAfter, memserver.KillAfter),
 		Method: http.MethodPut, Path: "/state/", Skip: w.IntN(2), Times: 1, Wait: w.millis(20, 600),
 	}
-	if w.chance(20) {
-		fault.Method, fault.Path, fault.Skip = http.MethodPost, "/kick", 0
-	}
+	w.takeOne(
+		option{3, func() {}},
+		option{1, func() { fault.Method, fault.Path, fault.Skip = http.MethodPost, "/kick", 0 }},
+		option{1, func() { fault.Failure, fault.Times, fault.Wait = memserver.RateLimit, w.between(3, 5), time.Second }},
+	)
 	w.inject(fault)
+}
+
+// renewTwice has two sweeps at once give the flag to one ban. They write the same content, and so can be given the same event.
+func (w *world) renewTwice(ctx context.Context, r *room) {
+	user := w.raider(r)
+	w.cutOff(r, raidServer)
+	w.setMember(r, w.cast.founder, user, record.Object{"membership": "ban", "reason": w.unique("ban")}, 0)
+	for range 2 {
+		ask := &record.Ask{Kind: record.BySender, Requester: w.cast.founder, Room: r.id, User: user, Terms: record.Terms{Bans: true}}
+		c := w.sweepCall(ask)
+		w.open.Go(func() { w.ask(ctx, ask, c) })
+	}
+	time.Sleep(w.millis(0, 400))
+	w.say(r, user, w.between(1, 2), 0)
+	w.reconnect(r, raidServer, false)
 }
 
 // banStranger bans someone who was never in the room, and who may be joining it at that moment.

@@ -113,6 +113,8 @@ func (w *world) step(ctx context.Context, r *room) {
 		option{2, func() { w.banStranger(ctx, r) }},
 		option{4, func() { w.lateSpam(r, func(user string) { w.banAndWait(ctx, r, user) }) }},
 		option{4, func() { w.crossGap(ctx, r) }},
+		option{1, func() { w.outwait(ctx, r) }},
+		option{1, func() { w.renewTwice(ctx, r) }},
 		option{1, func() { w.refuseRedaction(r) }},
 		option{2, func() { w.deluge(ctx, r) }},
 		option{4 * w.badness, w.troublePushes},
@@ -228,9 +230,43 @@ func (w *world) crossGap(ctx context.Context, r *room) {
 	}
 	if answer == memserver.StaysSilent || answer == memserver.Refuses && w.chance(60) {
 		w.fleet.fail(w.awaitCalm(ctx))
-		w.setAnswer(r, record.ServerOf(user), memserver.Gives)
-		w.cleanUp(ctx, r, user)
+		if w.setAnswer(r, record.ServerOf(user), memserver.Gives); w.chance(60) {
+			w.cleanUp(ctx, r, user)
+		}
 	}
+}
+
+// lookTime is longer than a sweep's first pause before it looks again.
+const lookTime = 21 * time.Second
+
+// outwait leaves a sweep that met a gap to look again by itself. Now and then a raider's every message lies in that gap.
+func (w *world) outwait(ctx context.Context, r *room) {
+	if w.waited {
+		return
+	}
+	w.waited = true
+	raider, user := w.newAccount("raider", raidServer), w.newAccount("raider", raidServer)
+	w.reconnect(r, raidServer, false)
+	w.join(r, raider)
+	since := w.mark()
+	w.cutOff(r, raidServer)
+	w.say(r, raider, w.between(1, 3), 0)
+	w.joinUnheard(r, user, 0)
+	w.say(r, user, w.between(14, 20), 0)
+	w.reconnect(r, raidServer, true)
+	w.setAnswer(r, raidServer, pick(w.dice, memserver.Refuses, memserver.Refuses, memserver.StaysSilent))
+	if w.chance(40) {
+		w.cleanUp(ctx, r, user)
+	} else {
+		w.sweep(ctx, w.chooseRaiders(r, since, []string{raider, user}))
+	}
+	w.fleet.fail(w.awaitCalm(ctx))
+	w.setAnswer(r, raidServer, memserver.Gives)
+	if w.live(r); w.chance(15) {
+		w.cancelLatest(ctx)
+	}
+	time.Sleep(lookTime)
+	w.fleet.fail(w.awaitCalm(ctx))
 }
 
 // thread redacts an event with its relations, or sends late children of one that was.

@@ -52,6 +52,8 @@ type world struct {
 	badness int
 	// broken says that one event's redactions get a 500 for ever.
 	broken bool
+	// waited says that the history has waited for a sweep to look again, which is slow.
+	waited bool
 	// open counts the requests that are still being answered.
 	open sync.WaitGroup
 

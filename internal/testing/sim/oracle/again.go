@@ -13,6 +13,8 @@ const (
 	firstPause = 15 * time.Second
 	// lookSlack is how long a look that is due may take to begin.
 	lookSlack = 5 * time.Second
+	// So many remote events, pushed within burstSpan, can have a ban look again.
+	burst, burstSpan = 10, 30 * time.Second
 )
 
 // mayLookAgain reports whether the last calm before a moment found a sweep waiting to look again.
@@ -67,7 +69,19 @@ func (j *judge) checkStopped(s *sweep) {
 	switch {
 	case after.Watching || slices.ContainsFunc(after.Notes, func(note record.Note) bool { return note.Code == lookingAgain }):
 		j.fault(FairAnswer, s.Reason, nil, "it is still watching after its cancel")
-	case !quiet.IsZero() && before.State == "done" && after.State != "done":
+	case !quiet.IsZero() && before.State == "done" && after.State != "done" && !j.mayResume(s, record.Span{From: quiet, To: cancel.During.To}):
 		j.fault(FairAnswer, s.Reason, nil, "it had finished, but stopping its watch left it %s", after.State)
 	}
+}
+
+// mayResume reports whether a sweep that had finished can have been running again at the end of a span.
+func (j *judge) mayResume(s *sweep, span record.Span) bool {
+	remote, fresh := 0, false
+	for i := range j.Events {
+		if e := &j.Events[i]; (s.Global || e.Room == s.Room) && by(e.Offered, span.To) {
+			remote += one(!j.isLocal(e.Sender) && !by(e.Pushed, span.To.Add(-burstSpan)))
+			fresh = fresh || !by(e.Pushed, span.From)
+		}
+	}
+	return j.mayLookAgain(s, span.To) || (s.watches() || len(s.watching) > 0) && (fresh || remote >= burst)
 }

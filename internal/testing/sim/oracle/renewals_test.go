@@ -99,6 +99,20 @@ func TestTheOracleJudgesARenewedBanByTheRecord(t *testing.T) {
 			d.renew()
 			d.creditOther()
 		}, nil},
+		"both count it": {func(d *day) {
+			d.banWithoutFlag(spammer)
+			d.otherSweep(spammer)
+			d.renew()
+			own := d.Audit[0]
+			d.creditOther()
+			d.Audit, d.report.Banned = append(d.Audit, own), 1
+		}, []oracle.Rule{oracle.TrueAudit}},
+		"neither does": {func(d *day) {
+			d.banWithoutFlag(spammer)
+			d.otherSweep(spammer)
+			d.renew()
+			d.Audit, d.report.Banned = nil, 0
+		}, []oracle.Rule{oracle.TrueAudit}},
 		"it is made after its sweep has ended, and the audit log vouches for it": {func(d *day) {
 			d.banWithoutFlag(spammer)
 			d.sweepWith(time.Time{}, record.Terms{Users: []string{spammer}, Bans: true})
