@@ -41,6 +41,7 @@ func TestMSCAMessagesEditsGoWithItWhenAsked(t *testing.T) {
 			require.Equal(t, 2, preview.Matched, preview.raw)
 			s.runSweep(s.moderator, s.confirmOf(preview))
 			s.runSweep(s.moderator, plus(one(messages[1]), withEdits))
+			s.runSweep(s.moderator, plus(one(messages[2]), object{"with_edits": true, "types": []string{"m.sticker"}}))
 			s.runSweep(s.moderator, one(messages[2]))
 			s.runSweep(s.moderator, plus(s.spammerHere(), object{"contains": "pills", "until": until, "with_edits": true}))
 

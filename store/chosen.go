@@ -157,7 +157,7 @@ func (s *Store) addChildren(ctx context.Context, byID map[int64]*Sweep) error {
 	for _, children := range sums {
 		parent := byID[children.sweep]
 		children.LeftCode, children.LeftReason = children.left[0], children.left[1]
-		parent.AgainAt = cmp.Or(parent.AgainAt, children.againAt)
+		parent.HasFlaggedBans, parent.AgainAt = true, cmp.Or(parent.AgainAt, children.againAt)
 		if parent.Watching = parent.Watching || children.watching; children.running && parent.State == Done {
 			parent.State, parent.FinishedAt, parent.Error = Running, 0, children.trouble
 		}

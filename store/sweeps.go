@@ -51,6 +51,8 @@ type Sweep struct {
 	AgainAt int64
 	Looks   int
 	Rooms   []Report
+	// HasFlaggedBans says that it has made some.
+	HasFlaggedBans bool
 	// Unseen says what could not be looked at, where that concerns no one room.
 	Unseen []string
 	Notes  []Note

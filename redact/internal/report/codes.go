@@ -146,7 +146,7 @@ var meanings = map[Code]meaning{
 	},
 
 	hiddenByFlag: {
-		kind: Kept, harmless: true, sentence: "Where a ban carries MSC4293's flag, clients and servers that know it still hide all of that sender's events.",
+		kind: Kept, harmless: true, sentence: "Clients and servers that know the ban's flag (MSC4293) still hide all of the banned sender's events.",
 		cure: "To show what was not redacted again, redact the ban.",
 	},
 	RoomUpgraded: {kind: Kept, harmless: true, life: oneLook, sentence: "This room has been replaced by {room}, where nothing was done. Sweep that room too."},

@@ -9,6 +9,7 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/redact/internal/rules"
 	"redactd/store"
 )
 
@@ -47,7 +48,7 @@ func Of(s *store.Sweep) (notes []Note, complete bool) {
 	saidByRoom := slices.ContainsFunc(s.Rooms, func(r store.Report) bool { return r.LeftReason == s.Error })
 	switch {
 	case s.State == store.Cancelled:
-		if add("", because(cancelled, "")); s.By == "stay" || s.Total().Banned > 0 {
+		if add("", because(cancelled, "")); s.By == "stay" || s.HasFlaggedBans {
 			add("", because(hiddenByFlag, ""))
 		}
 	case s.State == store.Done && s.AgainAt != 0:
@@ -113,6 +114,8 @@ func ofRoom(s *store.Sweep, r *store.Report) []finding {
 			found[i].said = "A selected sender is a moderator here, so their events were spared. To take them, sweep that sender alone in this room."
 		}
 	}
+	// Any other sweep that shows as done with a room unfinished has been read just as it began to look again.
+	hasLimit := rules.Entry(s.Entry) == rules.EntrySender || rules.Entry(s.Entry) == rules.EntryAdmin
 	switch code, said := reason(s, r); {
 	case code != "" && !has(found, code):
 		stop := because(code, said)
@@ -120,7 +123,7 @@ func ofRoom(s *store.Sweep, r *store.Report) []finding {
 			stop.Code = string(failed)
 		}
 		return slices.Insert(found, 0, stop)
-	case s.State == store.Done && (!r.Finished || remaining > 0 && s.ID != 0):
+	case s.State == store.Done && (!r.Finished && hasLimit || remaining > 0 && s.ID != 0):
 		return append(found, because(limitReached, ""))
 	}
 	return found

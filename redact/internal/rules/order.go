@@ -6,7 +6,9 @@ import "redactd/internal/facts"
 type Row struct {
 	*facts.Event
 	Pos, At int64
-	Pushed  bool
+	// Latest is a time that it had reached the homeserver by, if that is later than At.
+	Latest int64
+	Pushed bool
 	// Unplaced says that the event was only looked up, so that Pos means nothing.
 	Unplaced bool
 }

@@ -154,6 +154,10 @@ func (a SinceBan) FindEnd(members, redactions []Row) *Row {
 // Takes reports whether an event of the banned user is from before the ban, or came while it stood.
 func (a SinceBan) Takes(e Row) bool {
 	ended := a.End != nil && (e.ID == a.End.ID || a.Order.After(e, *a.End))
+	if a.End != nil && a.Order.Provisional && e.Pushed && !a.End.Pushed && a.Order.After(e, a.Ban) {
+		// Only dates can order these two, and one that does not prove the event to be the older leaves it to a later stay.
+		ended = ended || max(e.At, e.Latest) >= a.End.At
+	}
 	switch {
 	case !a.Order.After(e, a.Ban):
 		// Dates may have decided that, and a new stay's can be wrong.

@@ -193,6 +193,14 @@ func TestLateEventsAreTakenOnlyWhileTheBanStands(t *testing.T) {
 	}
 }
 
+func TestLateEventIsLeftToALaterStayUnlessItProvablyCameBeforeAnEndThatWasNotPushed(t *testing.T) {
+	end := &Row{Event: &facts.Event{ID: "$unban"}, Pos: 20, At: 2000}
+	after := SinceBan{Ban: Row{Pos: 10, At: 1000}, Order: Order{Provisional: true}, End: end}
+	for dates, want := range map[[2]int64]bool{{1999, 1999}: true, {2000, 2000}: false, {1500, 2001}: false} {
+		assert.Equal(t, want, after.Takes(Row{Event: &facts.Event{ID: "$late"}, Pos: 30, At: dates[0], Latest: dates[1], Pushed: true}), dates)
+	}
+}
+
 func TestBansWatchLastsUntilItsEndHasBeenPushed(t *testing.T) {
 	assert.False(t, SinceBan{Current: true}.Over(), "the ban stands")
 	assert.False(t, SinceBan{End: &Row{}}.Over(), "late events may still be pushed ahead of the end")

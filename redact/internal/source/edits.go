@@ -8,8 +8,8 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/facts"
+	"redactd/redact/internal/authority"
 	"redactd/redact/internal/rules"
-	"redactd/redact/internal/source/internal/timeline"
 	"redactd/store"
 )
 
@@ -35,7 +35,7 @@ func (e *edits) hold(page []store.Candidate, placements []rules.Placement) {
 }
 
 // placeEdits selects the valid edits of the messages that go or have gone, and gives the others that were held their own place.
-func (r *Room) placeEdits(ctx context.Context, e *edits) (page []store.Candidate, placements []rules.Placement, _ error) {
+func (r *Room) placeEdits(ctx context.Context, grant *authority.Grant, e *edits) (page []store.Candidate, placements []rules.Placement, _ error) {
 	index, events := r.source.Index, &r.plan.Events
 	selected := make(map[id.EventID]bool, len(e.parents))
 	for _, event := range e.parents {
@@ -48,8 +48,12 @@ func (r *Room) placeEdits(ctx context.Context, e *edits) (page []store.Candidate
 		parents, err = index.Events(ctx, r.id, ids)
 	}
 	// A message that is named may have been redacted before, by someone who left its edits.
-	if named, found := parents[events.Selection.Event]; found && r.period.Place(timeline.DatesOf(&named, r.source.Authority.Server), false) != rules.Inside {
-		delete(parents, named.ID)
+	if named, found := parents[events.Selection.Event]; found && err == nil {
+		var own []rules.Placement
+		own, err = r.place(ctx, grant, []store.Candidate{{Event: named}})
+		if err != nil || own[0] != rules.Inside || events.Types != nil && !slices.Contains(events.Types, named.Type) {
+			delete(parents, named.ID)
+		}
 	}
 	for after := (*store.Event)(nil); err == nil; {
 		var children []store.Candidate

@@ -109,7 +109,7 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 		after = &page[len(page)-1].Event
 	}
 	if r.plan.Events.WithEdits {
-		page, placements, err := r.placeEdits(ctx, &found.edits)
+		page, placements, err := r.placeEdits(ctx, grant, &found.edits)
 		if err = cmp.Or(err, r.judge(ctx, grant, page, placements, taker, &found)); err != nil {
 			return found, err
 		}

@@ -110,6 +110,12 @@ func (s *staySelector) want(ctx context.Context, p *want) (err error) {
 	if err != nil {
 		return err
 	}
+	for i := range members {
+		// Where nothing can ever show that such a join was the first, it may be a change of name.
+		if m := &members[i]; m.Replaces == "" && m.PrevMembership == "" && s.room.viewer.Traits().NamesReplaced && !s.room.isProvenFirst(m) {
+			m.Replaces = facts.Unnamed
+		}
+	}
 	var stay rules.Stay
 	if !s.allStays {
 		stay = rules.LatestStay(timeline.RowsOf(members), s.after.Ban, s.after.Order)

@@ -69,7 +69,7 @@ func (t *Timeline) takeTurn(ctx context.Context, room id.RoomID) (release func()
 
 // RowOf gives the rules an event's place.
 func RowOf(e *store.Event) rules.Row {
-	return rules.Row{Event: &e.Event, Pos: e.Pos, At: e.At, Pushed: e.Source == store.Pushed, Unplaced: e.Source == store.LookedUp}
+	return rules.Row{Event: &e.Event, Pos: e.Pos, At: e.At, Latest: e.LatestAt, Pushed: e.Source == store.Pushed, Unplaced: e.Source == store.LookedUp}
 }
 
 // RowsOf is RowOf for each.
