@@ -75,7 +75,7 @@ func TestSweepThatHasNotRunToItsEndIsNotComplete(t *testing.T) {
 		"retrying":                {store.Sweep{State: store.Running, Error: held.LeftReason, Rooms: []store.Report{held}}, []Code{retrying}},
 		"cancelled while held up": {store.Sweep{State: store.Cancelled, Rooms: []store.Report{held}}, []Code{cancelled, Interrupted}},
 		"given up":                {store.Sweep{State: store.Failed, Error: "Given up", Rooms: []store.Report{held}}, []Code{failed, failed}},
-		"at a call's limit":       {store.Sweep{State: store.Done, Rooms: []store.Report{{RoomID: room}}}, []Code{limitReached}},
+		"at a call's limit":       {store.Sweep{Entry: "msc4194", State: store.Done, Rooms: []store.Report{{RoomID: room}}}, []Code{limitReached}},
 	} {
 		notes, complete := Of(&tc.sweep)
 		assert.Equal(t, tc.want, codes(notes), name)

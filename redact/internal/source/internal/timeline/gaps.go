@@ -180,6 +180,10 @@ func (h *History) check(ctx context.Context, w *walk, need Need, r *read) error 
 }
 
 func (h *History) indexAndCheck(ctx context.Context, c *gapCheck, page homeserver.Page, readAt int64, edge *store.Edge) (indexed, []hole, error) {
+	if edge.Token == "" {
+		// With no token, the page begins at the room's head as it is now, which an earlier catch-up does not bound.
+		*edge = store.Edge{}
+	}
 	found, err := h.index(ctx, stretch{events: page.Events, links: page.Links, readAt: readAt}, edge)
 	if err != nil {
 		return found, nil, err
