@@ -43,6 +43,8 @@ Next:
      For Synapse, in homeserver.yaml:
        app_service_config_files:
          - %[3]s
+     For continuwuity or tuwunel, send "!admin appservices register" to the admin room,
+     with the file's text in a code block below it. They need no restart.
   2. Start redactd:
        redactd serve --config %[4]s
   3. Route the redaction paths to %[5]s in your reverse proxy,

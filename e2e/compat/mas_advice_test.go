@@ -3,6 +3,7 @@
 package compat
 
 import (
+	"errors"
 	"net/http"
 	"strings"
 	"testing"
@@ -68,6 +69,23 @@ func (s *masScene) doctorFindsItDown(t *testing.T) {
 	found.has(t, "homeserver", "ok")
 	found.has(t, "sign-in", "failed", "cannot check anyone's token", "Start Matrix Authentication Service")
 	found.has(t, "admin-token", "failed", "Start Matrix Authentication Service")
+}
+
+func (s *masScene) doctorDoesNotBlameThePushes(t *testing.T) {
+	defer s.restartWithAdminToken("")
+	unseen := s.mas.Issue(s.moderator, testserver.MASToken{Admin: true})
+	defer s.mas.Down()()
+	s.restartWithAdminToken(unseen.Token)
+	// redactd uses the token to measure only once no push has come for a while.
+	var found findings
+	testserver.Until(t, func() error {
+		if found = runDoctor(t, s.redactd, unseen.Token); gjson.Get(string(found), `..#(name=="pushes").status`).Str == "ok" {
+			return errors.New("the pushes are not yet in doubt")
+		}
+		return nil
+	})
+	found.has(t, "pushes", "skipped", "cannot reach Matrix Authentication Service")
+	assert.JSONEq(t, `["sign-in","admin-token"]`, gjson.Get(string(found), `..#(status=="failed")#.name`).Raw)
 }
 
 func (s *masScene) doctorExplainsSignIn(t *testing.T) {

@@ -47,6 +47,7 @@ func TestUnderMAS(t *testing.T) {
 	t.Run("the documented Caddy lets the console sign in", func(t *testing.T) { s.signsInAt(t, s.caddyWithMAS(t)) })
 	t.Run("an admin token that does not work stops no redaction", s.badAdminTokenStopsNothing)
 	t.Run("with an admin token a sweep waits out an outage", s.sweepWaitsForTheAdminToken)
+	t.Run("doctor does not blame the pushes for an outage", s.doctorDoesNotBlameThePushes)
 	t.Run("the admin token finds earlier soft-failed events", func(t *testing.T) { s.adminTokenWorks(t, emptyDatabase) })
 }
 

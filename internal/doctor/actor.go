@@ -13,8 +13,6 @@ import (
 // burstProbes is three times the burst that Synapse allows by default.
 const burstProbes = 30
 
-const usersFix = "Widen namespaces.users in the registration, " + thenRestart + "."
-
 // checkActing asks the homeserver who redactd is when it acts for someone, which changes nothing.
 func (e *examination) checkActing(ctx context.Context) Result {
 	if !e.accepted {
@@ -22,7 +20,7 @@ func (e *examination) checkActing(ctx context.Context) Result {
 	}
 	if other := e.onlyOtherServer(); other != "" {
 		return failed("the registration's users namespace is for %s, so redactd can act for no one here", other).
-			fix("Change that name to %s in namespaces.users, %s.", e.config.Homeserver.ServerName, thenRestart)
+			fix("Change that name to %s in namespaces.users, %s.", e.config.Homeserver.ServerName, e.thenReload())
 	}
 	if user := e.options.User; user != "" {
 		if !e.isLocal(user) {
@@ -38,7 +36,7 @@ func (e *examination) checkActing(ctx context.Context) Result {
 		}
 	}
 	if len(operators) > 0 {
-		return ok("redactd can act for %s", strings.Join(operators, ", "))
+		return e.canActFor(operators...)
 	}
 	return e.actForAnyone(ctx)
 }
@@ -74,18 +72,26 @@ func isUnregistered(r reply) bool {
 
 func (e *examination) actFor(ctx context.Context, user string) Result {
 	if !covers(e.registration.Namespaces.UserIDs, user) {
-		return failed("%s is outside the users namespace, so their sweeps are slow or need the bot", user).fix("%s", usersFix)
+		return failed("%s is outside the users namespace, so their sweeps are slow or need the bot", user).
+			fix("Widen namespaces.users in the registration, %s.", e.thenReload())
 	}
 	self, err := e.whoami(ctx, user)
 	switch {
 	case err != nil:
 		return e.noAnswer(err)
 	case self.body.Get("user_id").Str == user:
-		return ok("redactd can act for %s", user)
+		return e.canActFor(user)
 	case isUnregistered(self):
 		return failed("%s has no account on the homeserver", user).fix("Check its spelling in --user or policy.operators.")
 	}
-	return failed("the homeserver does not let redactd act for %s (%s)", user, self).fix("%s", staleFix)
+	return failed("the homeserver does not let redactd act for %s (%s)", user, self).fix("%s", e.staleFix())
+}
+
+func (e *examination) canActFor(users ...string) Result {
+	if e.conduit != "" {
+		return ok("redactd can act for %s, if that is spelled right: %s does not say whether an account exists", strings.Join(users, ", "), e.conduit)
+	}
+	return ok("redactd can act for %s", strings.Join(users, ", "))
 }
 
 // actForAnyone needs no real account: the way a made-up user is refused shows whether the namespace holds.
@@ -101,10 +107,10 @@ func (e *examination) actForAnyone(ctx context.Context) Result {
 		return e.noAnswer(err)
 	case isUnregistered(self), self.body.Get("user_id").Str == user:
 		return ok("redactd can act for any local user")
-	case e.synapse == "":
+	case e.synapse == "" && e.conduit == "":
 		return warning("the homeserver's answer for a made-up user proves nothing (%s)", self).fix(nameOne)
 	}
-	return failed("the homeserver does not let redactd act for its users (%s)", self).fix("%s", staleFix)
+	return failed("the homeserver does not let redactd act for its users (%s)", self).fix("%s", e.staleFix())
 }
 
 // checkRateLimit tests the registration that Synapse has loaded, not only the file. Synapse charges a room's
@@ -116,10 +122,10 @@ func (e *examination) checkRateLimit(ctx context.Context) Result {
 	}
 	if limited := e.registration.RateLimited; limited == nil || *limited {
 		return failed("the registration does not lift the homeserver's rate limit").
-			fix("Set `rate_limited: false` in %s, %s.", e.config.Appservice.Registration, thenRestart)
+			fix("Set `rate_limited: false` in %s, %s.", e.config.Appservice.Registration, e.thenReload())
 	}
 	if e.synapse == "" {
-		return ok("the registration asks for no rate limit; this is measured only on Synapse")
+		return ok("the registration asks for no rate limit, which is not measured on this homeserver")
 	}
 	for sent := range burstProbes {
 		r, err := e.asAppservice(ctx, http.MethodPost, "/v3/createRoom", `{"room_version":"redactd.doctor.invalid"}`)

@@ -17,6 +17,10 @@ func (e *examination) checkAdminToken(ctx context.Context) Result {
 	const fix = "Set homeserver.admin_token to %s, or leave it empty."
 	token := e.config.Homeserver.AdminToken
 	switch {
+	case e.conduit != "" && token == "":
+		return Result{Status: Skipped, Detail: "redactd has no use for one on " + e.conduit + ", where media cannot be quarantined by a sweep"}
+	case e.conduit != "":
+		return warning("homeserver.admin_token is set, but redactd has no use for it on %s", e.conduit).fix("Leave it empty.")
 	case token == "":
 		return Result{Status: Skipped, Detail: "none is set, so soft-failed events from before the install are not found, " +
 			"and media cannot be quarantined"}.fix("If you want those, set homeserver.admin_token to %s.", source)

@@ -56,19 +56,21 @@ type examination struct {
 	adminWorks bool
 	// synapse is Synapse's version, or empty for another homeserver.
 	synapse string
+	// conduit is "continuwuity" or "tuwunel", which both descend from Conduit, or empty for another homeserver.
+	conduit string
 	// mas means that Synapse leaves its accounts to Matrix Authentication Service.
 	mas bool
 	// secondLook is how long pushes that are stuck get to recover.
 	secondLook time.Duration
 }
 
-// Run yields each check's result as soon as it is known.
-func Run(ctx context.Context, options Options) iter.Seq[Result] {
-	e := &examination{options: options, secondLook: secondLook}
-	checks := []struct {
-		name string
-		run  func(context.Context) Result
-	}{
+type check struct {
+	name string
+	run  func(context.Context) Result
+}
+
+func (e *examination) checks() []check {
+	return []check{
 		{"config", e.checkConfig},
 		{"database", e.checkDatabase},
 		{"registration", e.checkRegistration},
@@ -84,8 +86,13 @@ func Run(ctx context.Context, options Options) iter.Seq[Result] {
 		{"admin-token", e.checkAdminToken},
 		{"media", e.checkMedia},
 	}
+}
+
+// Run yields each check's result as soon as it is known.
+func Run(ctx context.Context, options Options) iter.Seq[Result] {
+	e := &examination{options: options, secondLook: secondLook}
 	return func(yield func(Result) bool) {
-		for _, check := range checks {
+		for _, check := range e.checks() {
 			checkCtx, cancel := context.WithTimeout(ctx, checkTimeout)
 			result := check.run(checkCtx)
 			cancel()

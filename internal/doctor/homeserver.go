@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 )
 
@@ -21,7 +22,11 @@ func (e *examination) checkHomeserver(ctx context.Context) Result {
 		return failed("%s is not a Matrix client API (%s)", address, versions).
 			fix("Set homeserver.url to the homeserver's client listener, without /_matrix.")
 	}
-	e.reachable, e.synapse = true, e.synapseVersion(ctx, versions)
+	e.reachable = true
+	// tuwunel answers the admin route that otherwise shows a Synapse.
+	if e.conduit == "" {
+		e.synapse = e.synapseVersion(ctx, versions)
+	}
 	if e.registration == nil {
 		return needs("registration")
 	}
@@ -34,22 +39,18 @@ func (e *examination) checkHomeserver(ctx context.Context) Result {
 	localpart, server, _ := strings.Cut(strings.TrimPrefix(bot, "@"), ":")
 	switch {
 	case self.status == http.StatusUnauthorized || self.status == http.StatusForbidden:
-		return failed("the homeserver does not know the registration's as_token (%s)", self).
-			fix("Add %s to the homeserver's appservices (app_service_config_files in Synapse) and restart it. "+
-				"If it has a copy, make the two the same.", e.config.Appservice.Registration)
+		return failed("the homeserver does not know the registration's as_token (%s)", self).fix("%s", e.unknownTokenFix())
 	case self.status != http.StatusOK:
 		return failed("the homeserver could not check the as_token (%s)", self).fix("See the homeserver's log.")
 	case server != e.config.Homeserver.ServerName:
 		return failed("the homeserver's name is %s, not %s", server, e.config.Homeserver.ServerName).
 			fix("Set homeserver.server_name to %s, and use that name in the registration's users namespace.", server)
 	case localpart != e.registration.SenderLocalpart:
-		return failed("the as_token belongs to %s, but sender_localpart is %s", bot, e.registration.SenderLocalpart).fix("%s", staleFix)
+		return failed("the as_token belongs to %s, but sender_localpart is %s", bot, e.registration.SenderLocalpart).fix("%s", e.staleFix())
 	}
 	e.accepted = true
 	return ok("redactd reaches %s, which knows it as %s", address, bot)
 }
-
-const staleFix = "The homeserver has loaded a different registration. Give it this file and restart it."
 
 func (e *examination) synapseVersion(ctx context.Context, versions reply) string {
 	if version, found := strings.CutPrefix(versions.header.Get("Server"), "Synapse/"); found {
@@ -72,9 +73,8 @@ func (e *examination) checkPing(ctx context.Context) Result {
 		return needs("homeserver")
 	}
 	urlFix := "Start `redactd serve`. The url in the homeserver's copy of the registration must reach server.listen " +
-		"from the homeserver's machine; restart the homeserver after changing it."
+		"from the homeserver's machine. If you change it, " + e.reload() + "."
 	pong, err := e.asAppservice(ctx, http.MethodPost, "/v1/appservice/"+url.PathEscape(e.registration.ID)+"/ping", "{}")
-	answered := pong.body.Get("status").Int()
 	switch {
 	case err != nil:
 		return failed("the homeserver's ping did not come back: %v", err).fix("%s", urlFix)
@@ -86,12 +86,20 @@ func (e *examination) checkPing(ctx context.Context) Result {
 		return warning("the homeserver has no appservice ping, so the way back is untested").
 			fix("Send a message in any room, and see that the console's activity shows it.")
 	case pong.status == http.StatusForbidden:
-		return failed("the homeserver knows the appservice by another id than %s (%s)", e.registration.ID, pong).fix("%s", staleFix)
-	case answered == http.StatusUnauthorized || answered == http.StatusForbidden:
+		return failed("the homeserver knows the appservice by another id than %s (%s)", e.registration.ID, pong).fix("%s", e.staleFix())
+	case wasRefused(pong):
 		return failed("redactd refused the homeserver's hs_token").
-			fix("Make hs_token the same in %s and in the homeserver's copy, and restart both.", e.config.Appservice.Registration)
+			fix("Both must have the same one, so %s, and restart redactd.", e.reload())
 	}
 	return failed("the homeserver cannot reach redactd (%s)", pong).fix("%s", urlFix)
+}
+
+var refusalInWords = regexp.MustCompile(`HTTP response 40[13]\b`)
+
+// wasRefused recognises a ping that redactd turned away. continuwuity gives redactd's status only in its message.
+func wasRefused(pong reply) bool {
+	answered := pong.body.Get("status").Int()
+	return answered == http.StatusUnauthorized || answered == http.StatusForbidden || refusalInWords.MatchString(pong.body.Get("error").Str)
 }
 
 // trippedOverBacklog recognises a ping that redactd answered. Synapse then cancels the timer of its next retry,

@@ -9,6 +9,9 @@ import (
 // checkMedia finds a Synapse whose media, and with it the routes for quarantine, are served by a worker.
 func (e *examination) checkMedia(ctx context.Context) Result {
 	token := e.config.Homeserver.AdminToken
+	if e.conduit != "" {
+		return Result{Status: Skipped, Detail: "sweeps cannot quarantine on " + e.conduit}
+	}
 	if !e.adminWorks {
 		return needs("admin-token")
 	}

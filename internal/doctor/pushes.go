@@ -53,13 +53,13 @@ func (e *examination) lookAtPushes(ctx context.Context) (result Result, mayPass 
 				"pass through redactd are acted on late."), false
 	case state == "replaying":
 		return failed("the homeserver is replaying its history, is %s behind, and pushes nothing new until it is through", behind).
-			fix("Wait, as Synapse takes about 20 minutes for a million events, or skip it: see docs/pushes.md#skip-the-replay."), true
+			fix("%s", e.replayFix()), true
 	case state == "stalled":
 		return failed("the homeserver has had events to push for %s, and none arrive", behind).
-			fix("If the ping check failed, mend that first. Send a message in any room: after a restart, Synapse pushes " +
-				"only once there is a new event. If a worker is named in notify_appservices_from_worker, see that it runs. " +
-				"After an outage of redactd it waits up to 9 minutes to try again, and loses nothing; docs/workers.md says " +
-				"how to end that wait. Otherwise, look for push_bulk in Synapse's log."), true
+			fix("%s", e.stallFix()), true
+	case r.status >= http.StatusInternalServerError && e.masOutage(ctx) != nil:
+		// redactd measures with the admin token, which Synapse cannot check now.
+		return Result{Status: Skipped, Detail: "they cannot be measured while Synapse cannot reach Matrix Authentication Service: see sign-in"}, false
 	}
 	return failed("redactd could not say how far behind the pushes are (%s)", r).fix(logFix), false
 }

@@ -10,9 +10,8 @@ import (
 	"redactd/appservice"
 )
 
-const thenRestart = "then give the homeserver the new file and restart both"
-
-func (e *examination) checkRegistration(context.Context) Result {
+func (e *examination) checkRegistration(ctx context.Context) Result {
+	e.identify(ctx)
 	path := e.config.Appservice.Registration
 	registration, err := appservice.LoadRegistration(path)
 	if err != nil {
@@ -24,17 +23,19 @@ func (e *examination) checkRegistration(context.Context) Result {
 	switch {
 	case registration.URL == "":
 		return failed("%s has no url, so the homeserver pushes no events", path).
-			fix("Set url to where the homeserver reaches redactd, such as %s, %s.", localURL(e.config.Server.Listen), thenRestart)
+			fix("Set url to where the homeserver reaches redactd, such as %s, %s.", localURL(e.config.Server.Listen), e.thenReload())
 	case slices.ContainsFunc(namespaces.UserIDs, exclusive), slices.ContainsFunc(namespaces.RoomIDs, exclusive):
 		return failed("%s has an exclusive namespace, which takes those names away from everyone else", path).
-			fix("Set `exclusive: false` on every namespace, %s.", thenRestart)
+			fix("Set `exclusive: false` on every namespace, %s.", e.thenReload())
 	case !e.coversEveryRoom():
-		return failed("the rooms namespace in %s does not cover every room", path).fix("%s", roomsFix)
+		return failed("the rooms namespace in %s does not cover every room", path).fix("%s", e.roomsFix())
 	}
 	return ok("%s covers every room and claims no names", path)
 }
 
-const roomsFix = "Under namespaces.rooms, put `{regex: '!.*', exclusive: false}`, " + thenRestart + "."
+func (e *examination) roomsFix() string {
+	return "Under namespaces.rooms, put `{regex: '!.*', exclusive: false}`, " + e.thenReload() + "."
+}
 
 func (e *examination) coversEveryRoom() bool {
 	// Remote rooms count too, and from version 12 a room ID has no server name.

@@ -3,6 +3,7 @@ package doctor
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"net/http"
 )
 
@@ -28,20 +29,29 @@ func (e *examination) usesMAS(ctx context.Context) bool {
 	return false
 }
 
+// masOutage says why Synapse cannot check tokens, if it leaves that to Matrix Authentication Service and cannot.
+func (e *examination) masOutage(ctx context.Context) error {
+	if e.mas = e.mas || e.usesMAS(ctx); !e.mas {
+		return nil
+	}
+	// Synapse cannot have a new token in its cache, so it has to ask about this one.
+	r, err := probe(ctx, http.MethodGet, e.config.Homeserver.URL+"/_matrix/client/v3/account/whoami", "redactd-doctor-"+rand.Text(), "")
+	if err != nil {
+		return fmt.Errorf("a request with a token got no answer from Synapse: %w", err)
+	} else if r.status >= http.StatusInternalServerError {
+		return fmt.Errorf("the homeserver cannot check anyone's token with Matrix Authentication Service (%s)", r)
+	}
+	return nil
+}
+
 // checkSignIn asks what the console asks, both where clients come in and where redactd passes requests on to.
 func (e *examination) checkSignIn(ctx context.Context) Result {
 	if !e.reachable {
 		return needs("homeserver")
 	}
 	home, public := e.config.Homeserver.URL, e.publicURL()
-	if e.mas = e.usesMAS(ctx); e.mas {
-		// Synapse cannot have a new token in its cache, so it has to ask about this one.
-		r, err := probe(ctx, http.MethodGet, home+"/_matrix/client/v3/account/whoami", "redactd-doctor-"+rand.Text(), "")
-		if err != nil {
-			return failed("Synapse does not answer a request with a token: %v", err).fix(masDownFix)
-		} else if r.status >= http.StatusInternalServerError {
-			return failed("Synapse cannot check anyone's token with Matrix Authentication Service (%s)", r).fix(masDownFix)
-		}
+	if err := e.masOutage(ctx); err != nil {
+		return failed("%v", err).fix(masDownFix)
 	}
 	direct, err := askLogin(ctx, home)
 	if err != nil {

@@ -13,10 +13,13 @@ func (e *examination) checkSoftFailed(context.Context) Result {
 	switch {
 	case !e.reachable:
 		return needs("homeserver")
+	case e.conduit != "":
+		return warning("%s never shows soft-failed events to redactd, so late spam may stay on other servers", e.conduit).
+			fix("No setting changes that. After a ban, ask someone on another server in the room whether any is left.")
 	case e.registration == nil:
 		return needs("registration")
 	case !e.coversEveryRoom():
-		return failed("soft-failed events are pushed only for rooms that the registration covers").fix("%s", roomsFix)
+		return failed("soft-failed events are pushed only for rooms that the registration covers").fix("%s", e.roomsFix())
 	case e.synapse == "":
 		return warning("only Synapse is known to push soft-failed events; here, late spam may stay on other servers").
 			fix("If this is Synapse, set homeserver.url to its own listener. Otherwise, sweep from a Synapse that is in the room.")
