@@ -135,3 +135,21 @@ func TestSweepsCommandSaysWhyASweepIsRetrying(t *testing.T) {
 	require.NotContains(t, result.out, "HTTP 500")
 	s.requireRedactedOnce(spam...)
 }
+
+func TestSweepsCommandShowsThatASweepLooksAgainAndStopsThat(t *testing.T) {
+	s := newFederatedScene(t)
+	s.Remote().SilenceHistory(t, s.room)
+	s.raidInAGap(20)
+	s.moderator.BanWithFlag(s.room, s.spammer.ID)
+	sweepID := s.onlySweep()
+
+	report := s.typed(s.moderator, 0, "", "sweeps", "follow", sweepID).out
+	require.Contains(t, report, "(done, looking again)")
+	require.Contains(t, report, "Not seen in "+s.room.String())
+	require.Contains(t, s.typed(s.moderator, 0, "", "sweeps").out, "done, looking again")
+
+	stopped := s.typed(s.moderator, 0, "", "sweeps", "cancel", sweepID).out
+	require.Contains(t, stopped, "(done)")
+	require.NotRegexp(t, "(?i)looking again|cancelled", stopped)
+	s.typed(s.moderator, 0, "", "sweeps", "follow", sweepID)
+}

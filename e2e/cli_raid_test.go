@@ -120,3 +120,60 @@ func TestRedactCommandNamesTheOptionThatTakesDirectChats(t *testing.T) {
 	s.typed(operator, 0, "y\n", strings.Fields(strings.ReplaceAll(suggested[1], "'", ""))...)
 	s.requireRedactedOnce(spam...)
 }
+
+func TestRedactCommandBansNoReporterAndNoMistypedID(t *testing.T) {
+	s := newScene(t)
+	reporter, room, typo := s.member("reporter"), s.room.String(), "@typo:"+s.Home.Name
+	chat, spam := s.landed(reporter.Send(s.room, "look at this")), s.flood(1)
+	file := filepath.Join(t.TempDir(), "reports.csv")
+	row := strings.Join([]string{"1", s.spammer.ID.String(), reporter.ID.String(), "spam"}, ",")
+	require.NoError(t, os.WriteFile(file, []byte("id,target_user_id,user_id,reason\n"+row+"\n"), 0o600))
+	ban := func(code int, args ...string) string {
+		t.Helper()
+		return s.typed(s.moderator, code, "", append([]string{"redact", "--ban", "--yes", room}, args...)...).err
+	}
+
+	require.Contains(t, ban(1, "--from-file", file), `("target_user_id", "user_id")`)
+	require.Contains(t, ban(1, s.spammer.ID.String()+"."), `remove the stray "."`)
+	require.Empty(t, s.listedSweeps(s.moderator, ""))
+
+	ban(0, "--from-file", file, "--column", "target_user_id")
+	s.requireRedactedOnce(spam...)
+	s.requireUntouched(chat...)
+	s.requireMembership("ban", s.spammer)
+	s.requireMembership("join", reporter)
+
+	require.Contains(t, ban(0, typo), typo+" matches no one in this room, and was banned all the same")
+	require.Contains(t, s.typed(s.moderator, 0, "", "redact", "@unseen:"+s.Home.Name, "--everywhere", "--ban", "--yes").err, "matches no one")
+}
+
+func TestRedactCommandDoesNotCallThoseItBannedEverywhereUnknown(t *testing.T) {
+	s := newScene(t)
+	accomplice, lurker, quiet := s.member("accomplice"), s.member("lurker"), s.member("quiet")
+	annex := s.elsewhere(s.moderator.CreateRoom(accomplice))
+	annex.landed(accomplice.Send(annex.room, "spam"))
+	spam := s.flood(2)
+	s.Settle()
+
+	for _, pair := range [][]*testserver.User{{s.spammer, accomplice}, {lurker, quiet}} {
+		result := s.typed(s.moderator, 0, "", "redact", pair[0].ID.String(), pair[1].ID.String(), "--everywhere", "--ban", "--yes")
+		require.NotContains(t, result.out+result.err, "matches no one")
+		s.requireMembership("ban", pair...)
+	}
+	s.requireRedactedOnce(spam...)
+}
+
+func TestRedactCommandTakesTheEditsOfWhatItTakes(t *testing.T) {
+	s := newScene(t)
+	edited := func(text string) []id.EventID {
+		original := s.spammer.Send(s.room, text)
+		return s.landed(original, s.spammer.Edit(s.room, original, "f r e e"))
+	}
+	linked, worded, innocent := edited("buy pills"), edited("free coins"), edited("hello")
+
+	require.Contains(t, s.typed(s.moderator, 0, "y\n", "redact", s.room.EventURI(linked[0]).String()).err, "with any edits")
+	s.requireRedactedOnce(linked...)
+	s.typed(s.moderator, 0, "", "redact", s.room.String(), s.spammer.ID.String(), "--contains", "coins", "--yes")
+	s.requireRedactedOnce(worded...)
+	s.requireUntouched(innocent...)
+}

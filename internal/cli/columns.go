@@ -1,101 +1,118 @@
 package cli
 
 import (
-	"cmp"
-	"encoding/csv"
-	"errors"
 	"fmt"
-	"io"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
-const separators = ",;\t"
+// allColumns is the value of --column that takes every ID, wherever it stands.
+const allColumns = "all"
 
 var (
-	userHeading = regexp.MustCompile(`(?i)^\s*((user|matrix)[ _-]?id|mxid|user|sender)s?\s*$`)
-	roomAlias   = regexp.MustCompile(`^#[^\s#!@$:]+:\S+$`)
+	// userHeading lets a table that also holds other things be read without --column. It never chooses between
+	// two columns of users: in a table of reports, user_id is whoever made the report.
+	userHeading = regexp.MustCompile(`(?i)^((user|matrix)[ _-]?id|mxid|user|sender)s?$`)
+	mention     = regexp.MustCompile(`(?i)^\W*@|(@|%40)[^\s:]*(:|%3A)[\w\[%]|matrix:u(ser)?/`)
 )
 
-// keepUserColumn cuts a table whose heading names one column of users down to that column. Each ID stays on its line.
-func keepUserColumn(lines []string) error {
-	for top, line := range lines {
-		if likeAnID.MatchString(line) {
-			break
-		}
-		for _, separator := range separators {
-			rows := csv.NewReader(strings.NewReader(line))
-			rows.Comma = separator
-			titles, _ := rows.Read() // A line that is not CSV has none.
-			column := slices.IndexFunc(titles, userHeading.MatchString)
-			if len(titles) > 1 && column >= 0 && !slices.ContainsFunc(titles[column+1:], userHeading.MatchString) {
-				return keepColumn(lines, top, separator, column, len(titles))
-			}
-		}
-	}
-	return nil
+// cell is one value in a list. Its column counts from 0.
+type cell struct {
+	line, column int
+	text         string
 }
 
-func keepColumn(lines []string, top int, separator rune, column, columns int) error {
-	rows := csv.NewReader(strings.NewReader(strings.Join(lines[top+1:], "\n")))
-	rows.Comma, rows.FieldsPerRecord, rows.TrimLeadingSpace = separator, -1, separator != '\t'
-	written := slices.Clone(lines)
-	clear(lines[top:])
-	for {
-		cells, err := rows.Read()
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if broken, ok := errors.AsType[*csv.ParseError](err); ok {
-			return fmt.Errorf("line %d: this table is not valid CSV: %w", top+1+broken.Line, broken.Err)
-		} else if err != nil {
-			return err
-		}
-		line, _ := rows.FieldPos(0)
-		raw := strings.TrimSpace(written[top+line])
-		switch filled := len(strings.TrimSpace(strings.Join(cells, ""))) > 0; {
-		case !filled || strings.HasPrefix(raw, "# "):
-		case column > 0 && strings.HasPrefix(raw, "#") && !roomAlias.MatchString(cells[0]):
-			return fmt.Errorf("line %d: this row may be a remark: put a space after its # if it is one, or else quotes around its first cell", top+1+line)
-		case len(cells) <= column || len(cells) > columns && strings.TrimSpace(strings.Join(cells[columns:], "")) != "":
-			return fmt.Errorf("line %d: this table has %d columns, but the row has %d", top+1+line, columns, len(cells))
-		default:
-			lines[top+line] = cells[column]
-		}
-	}
+// sheet is a list of any format, as columns. It may have fewer titles than columns.
+type sheet struct {
+	titles []string
+	cells  []cell
+	// headings are the lines of text above the list.
+	headings []int
+	// loose lines were not read as a table, so none of their cells can be passed over unasked.
+	loose bool
 }
 
-// unnamedTable is a table whose heading does not say which column lists the users. Its other columns may name
-// bystanders, such as whoever reported the spam.
-type unnamedTable struct {
-	separator string
-	// column counts from 1, and is 0 until a row has had a user.
-	column int
-}
-
-// tableUnder returns the table that a heading begins. A heading of one title begins none, and that accepts every row.
-func tableUnder(heading string) unnamedTable {
-	for _, separator := range separators {
-		if titles := strings.FieldsFunc(heading, func(r rune) bool { return r == separator }); len(titles) > 1 {
-			return unnamedTable{separator: string(separator)}
+// pick returns the cells that must each name a user, given the value of --column.
+func (s sheet) pick(choice string) ([]cell, error) {
+	withUsers, line := s.userColumns()
+	chosen := columnsCalled(s.titles, choice)
+	switch {
+	case len(chosen) > 1:
+		return nil, fmt.Errorf("more than one column is called %q: give --column one of %s", choice, s.name(chosen))
+	case len(chosen) == 1 && s.loose && len(s.titles) > 1:
+		return nil, fmt.Errorf("the line of titles is not plain CSV, so %q cannot be placed: give --column its number", choice)
+	case len(chosen) == 1:
+	case choice == allColumns:
+		return s.cells, nil
+	case choice != "" && len(withUsers) > 0:
+		return nil, fmt.Errorf("no column is called %q: give --column one of %s", choice, s.name(withUsers))
+	case len(withUsers) > 1:
+		return nil, fmt.Errorf("line %d: this table has users in more than one column (%s), and some may be bystanders: "+
+			"choose with --column, or pass --column %s if they are all to be swept", line, s.name(withUsers), allColumns)
+	default:
+		if chosen = columnsLike(s.titles, userHeading.MatchString); len(chosen) == 0 || s.loose {
+			return s.cells, nil
 		}
 	}
-	return unnamedTable{}
+	return slices.DeleteFunc(s.cells, func(c cell) bool { return c.column != chosen[0] }), nil
 }
 
-// check refuses a row with a user outside the column of the first.
-func (t *unnamedTable) check(row string) error {
-	if t.separator == "" {
-		return nil
+// userColumns returns the columns that mention a user or are headed as if they did, and the line that shows a second.
+func (s sheet) userColumns() (columns []int, line int) {
+	found := map[int]bool{}
+	for _, column := range columnsLike(s.titles, userHeading.MatchString) {
+		found[column], columns = true, append(columns, column)
 	}
-	for i, cell := range strings.Split(markdownLink.ReplaceAllString(row, "$1"), t.separator) {
-		if unwrap(strings.TrimSpace(cell)) == "" {
+	for _, c := range s.cells {
+		if !mention.MatchString(c.text) {
 			continue
 		}
-		if t.column = cmp.Or(t.column, i+1); t.column != i+1 {
-			return errors.New("this table has users in more than one column: head only the one to sweep with user_id, or remove the heading to take them all")
+		if !found[c.column] {
+			found[c.column], columns = true, append(columns, c.column)
+		}
+		if line == 0 && len(columns) > 1 {
+			line = c.line
 		}
 	}
-	return nil
+	slices.Sort(columns)
+	if line == 0 && len(s.cells) > 0 {
+		line = s.cells[0].line
+	}
+	return columns, line
+}
+
+// name lists the first few columns as --column takes them.
+func (s sheet) name(columns []int) string {
+	const shown = 10
+	var names []string
+	for _, column := range columns[:min(len(columns), shown)] {
+		name := strconv.Itoa(column + 1)
+		if column < len(s.titles) && slices.Equal(columnsCalled(s.titles, s.titles[column]), []int{column}) {
+			name = fmt.Sprintf("%.80q", s.titles[column])
+		}
+		names = append(names, name)
+	}
+	if len(columns) > shown {
+		names = append(names, "…")
+	}
+	return strings.Join(names, ", ")
+}
+
+// columnsCalled takes a number for a position, counted from 1, and anything else for a title.
+func columnsCalled(titles []string, choice string) []int {
+	if number, err := strconv.Atoi(choice); err == nil && number > 0 {
+		return []int{number - 1}
+	}
+	return columnsLike(titles, func(title string) bool { return choice != "" && strings.EqualFold(title, choice) })
+}
+
+func columnsLike(titles []string, fits func(title string) bool) (columns []int) {
+	for column, title := range titles {
+		if fits(title) {
+			columns = append(columns, column)
+		}
+	}
+	return columns
 }

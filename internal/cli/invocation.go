@@ -33,6 +33,7 @@ type hints struct {
 	asked *sweepRequest
 	// files and arguments are where the request's users came from.
 	files, arguments []string
+	column           string
 }
 
 // includingModerators returns the command that takes what a sweep of all rooms spared, and no more. It bans no one.
@@ -62,7 +63,9 @@ func (h hints) includingModerators(s sweep) (command string, known bool) {
 			}
 		}
 	}
-	add("--from-file", files...)
+	if add("--from-file", files...); len(files) > 0 {
+		add("--column", h.column)
+	}
 	words = append(words, "--everywhere", "--include-moderators")
 	for _, user := range request.ExceptUserIDs {
 		words = append(words, "--except="+targetArgument(user))

@@ -32,8 +32,12 @@ const (
 	codeEarlierStays     noteCode = "earlier_stays"
 	codeSparedEverywhere noteCode = "spared_everywhere"
 	codeIdleException    noteCode = "idle_exception"
+	codeLookingAgain     noteCode = "looking_again"
 	codeNothingToTake    noteCode = "nothing_to_take"
 )
+
+// countedApart are the codes that count events which no other figure of a report shows.
+var countedApart = []noteCode{"replies_quote", "files_stay", "invites_open", "media_encrypted"}
 
 // note is redactd's word on something that stays, was not seen, or matched no one.
 type note struct {
@@ -58,6 +62,9 @@ func (n note) isAboutRequest() bool {
 // String leaves out the user, so that notes which differ only in that can share a line.
 func (n note) String() string {
 	label := kindLabels[n.Kind]
+	if n.Code == codeLookingAgain {
+		label = "Looking again"
+	}
 	switch {
 	case n.Code == codeIdleException && n.UserID != "":
 		return "--except " + n.Text
@@ -157,6 +164,9 @@ func (all notes) printFindings(w io.Writer, again invocation) {
 	}
 	for _, line := range distinct(lines) {
 		say(w, "%s", line)
+		if slices.Contains(countedApart, sharing[line][0].Code) {
+			say(w, "  %s", count(sharing[line].total(), "event"))
+		}
 		sharing[line].printUsers(w, again)
 	}
 }

@@ -222,3 +222,16 @@ func TestFindingNothingPointsAtTheFiltersThatWereGiven(t *testing.T) {
 		require.Regexp(t, want, out.String())
 	}
 }
+
+func TestASweepThatLooksAgainIsNotShownAsHeldUpAndEndsTheCommand(t *testing.T) {
+	const reply = `{"id":"7","state":"done","watching":true,"matched":1,"redacted":1,"notes":[
+		{"kind":"waiting","code":"looking_again","text":"It will try again."},
+		{"kind":"unseen","code":"server_silent","room_id":"!a","text":"No answer."},
+		{"kind":"kept","code":"replies_quote","room_id":"!a","count":3,"text":"Replies quote it."}]}`
+	terminal, out := screen("")
+	require.NoError(t, scripted(t, answer(200, reply)).FollowSweep(t.Context(), terminal, "7"))
+	assert.Contains(t, out.String(), "(done, looking again)")
+	assert.Contains(t, out.String(), "Looking again: It will try again.\nNot seen in !a: No answer.\nKept in !a: Replies quote it.\n  3 events\n")
+	assert.Contains(t, out.String(), "`redactd sweeps cancel 7`")
+	assert.NotRegexp(t, "Held up|Still trying", out.String())
+}

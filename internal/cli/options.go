@@ -19,6 +19,7 @@ const (
 type RedactOptions struct {
 	Targets           []string `arg:"" optional:"" name:"target" help:"User IDs or patterns like @*:spam.example, a room ID or alias, an event ID, or matrix.to or matrix: links. Put each in single quotes."`
 	FromFile          []string `placeholder:"FILE" sep:"none" help:"Also the users in this file, one a line; - is standard input."`
+	Column            string   `placeholder:"NAME" help:"The column or JSON key of that file that lists the users: its name, its number, or all."`
 	By                string   `placeholder:"WHAT" help:"Widen a message or user to its sender, address or sender-or-address."`
 	Reactions         bool     `help:"Take a message's reactions, and leave the message."`
 	Thread            bool     `help:"Take the replies in a message's thread, and leave the message."`
@@ -95,6 +96,8 @@ func (o RedactOptions) selector(now time.Time, listed ...string) (selector, erro
 	case named.event == "" && !named.anyone():
 		s.By = byTime
 	}
+	// An edit holds the text too, and clients go on showing it.
+	s.WithEdits = s.By == byEvent || s.Contains != ""
 	if err := s.checkFlags(); err != nil {
 		return selector{}, err
 	}

@@ -49,7 +49,7 @@ func TestRaidArgumentsChooseTheSelector(t *testing.T) {
 		},
 		"types and a text": {
 			options: RedactOptions{Targets: []string{lobby}, Since: "1h", Type: []string{"m.sticker, m.reaction", "m.sticker"}, Contains: " coins, free"},
-			want:    selector{By: "time", RoomID: lobby, Since: hourAgo, Types: []string{"m.sticker", "m.reaction"}, Contains: " coins, free"},
+			want:    selector{By: "time", RoomID: lobby, Since: hourAgo, Types: []string{"m.sticker", "m.reaction"}, Contains: " coins, free", WithEdits: true},
 		},
 		"a message's children": {
 			options: RedactOptions{Targets: []string{message}, Reactions: true, Thread: true},

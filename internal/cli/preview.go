@@ -77,7 +77,7 @@ func (r redaction) question(shown sweep) string {
 }
 
 func (r redaction) printPreview(ctx context.Context, w io.Writer, s sweep) {
-	s.Contains = r.asked.Contains
+	s.Contains, s.WithEdits = r.asked.Contains, r.asked.WithEdits
 	say(w, "Preview: %s", s.selector)
 	if len(s.Rooms) > 0 {
 		s.printRooms(w, []any{"ROOM", "TO REDACT", "SOFT-FAILED", "SKIPPED"}, func(room sweepRoom) []any {

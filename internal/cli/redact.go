@@ -118,7 +118,8 @@ func (r redaction) verdict(s sweep) error {
 }
 
 func (r redaction) hints() hints {
-	return hints{invocation: r.client.invocation, asked: &r.asked, files: r.options.FromFile, arguments: r.options.Targets}
+	o := r.options
+	return hints{invocation: r.client.invocation, asked: &r.asked, files: o.FromFile, arguments: o.Targets, column: o.Column}
 }
 
 func confirm(ctx context.Context, t Terminal, question string) error {

@@ -27,7 +27,7 @@ func TestArgumentsChooseTheSelector(t *testing.T) {
 	}{
 		"a message": {
 			RedactOptions{Targets: []string{message}},
-			selector{By: "event", RoomID: lobby, EventID: "$spam"},
+			selector{By: "event", RoomID: lobby, EventID: "$spam", WithEdits: true},
 		},
 		"a message's sender and address": {
 			RedactOptions{Targets: []string{message}, By: "sender-or-address"},

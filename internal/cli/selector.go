@@ -35,6 +35,7 @@ type selector struct {
 	Newcomers         bool     `json:"newcomers,omitempty"`
 	Types             []string `json:"types,omitempty"`
 	RelTypes          []string `json:"rel_types,omitempty"`
+	WithEdits         bool     `json:"with_edits,omitempty"`
 	Ban               bool     `json:"ban,omitempty"`
 	IncludeModerators bool     `json:"include_moderators,omitempty"`
 
@@ -70,6 +71,9 @@ func (s selector) String() string {
 		words += fmt.Sprintf(", containing %q", s.Contains)
 	} else if s.ByText {
 		words += ", containing a given text"
+	}
+	if s.WithEdits {
+		words += ", with any edits"
 	}
 	if s.ExceptUserIDCount > 0 {
 		words += ", except those of " + count(s.ExceptUserIDCount, "user")

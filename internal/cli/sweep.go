@@ -79,7 +79,15 @@ func (s *sweep) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+// looksAgain holds between two runs of a sweep that could not see everything.
+func (s sweep) looksAgain() bool {
+	return s.State == stateDone && len(s.Notes.withCode(codeLookingAgain)) > 0
+}
+
 func (s sweep) status() string {
+	if s.looksAgain() {
+		return s.State + ", looking again"
+	}
 	if s.Watching {
 		return s.State + ", watching"
 	}
@@ -113,6 +121,9 @@ func (s sweep) printResult(w io.Writer, again hints) {
 		say(w, "%s.", s.describeBans("made", "withdrawn", "refused"))
 	}
 	s.printLeftovers(w, again)
+	if s.looksAgain() {
+		say(w, "`redactd sweeps show %[1]s` has what it finds later, and `redactd sweeps cancel %[1]s` stops it.", s.ID)
+	}
 }
 
 // describeBans counts bans rather than people, as a sweep of all rooms bans someone once in each.

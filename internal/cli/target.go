@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"maunium.net/go/mautrix/id"
@@ -47,13 +48,22 @@ func parseTargets(pasted ...string) (target, error) {
 var errNotATarget = errors.New("not a user ID (@name:server), room (!id or #alias:server), event ID ($id), " +
 	"or a matrix.to or matrix: link")
 
+var (
+	strayAtStart = regexp.MustCompile(`^([^\pL\pN@#!$]+)([@#!$].|https?://|matrix[:.])`)
+	// serverName is stricter than the spec about a last dot or hyphen, which is far likelier to be a sentence's.
+	// https://spec.matrix.org/v1.16/appendices/#server-name
+	serverName = regexp.MustCompile(`^(\[[\da-fA-F:.]+\]|([\w-]+\.)*[\w-]*[a-zA-Z\d])(:\d{1,5})?`)
+)
+
 // identifiersIn returns the one identifier that text names, or a room and an event in it.
 func identifiersIn(text string) (identifiers []string, err error) {
 	text = strings.TrimSpace(text)
 	if strings.HasPrefix(text, "<") && strings.HasSuffix(text, ">") {
 		text = text[1 : len(text)-1]
 	}
-	switch {
+	switch stray := strayAtStart.FindStringSubmatch(text); {
+	case stray != nil:
+		return nil, fmt.Errorf("remove the stray %q at its start", stray[1])
 	case strings.HasPrefix(text, "matrix:"):
 		identifiers, err = parseMatrixURI(text)
 	case strings.HasPrefix(text, "https://"), strings.HasPrefix(text, "http://"), strings.HasPrefix(text, "matrix.to/"):
@@ -117,7 +127,7 @@ func parseWebLink(text string) ([]string, error) {
 	return parts, nil
 }
 
-// checkIdentifier checks only the outline: identifiers are opaque, and a spammer's may be as odd as any.
+// checkIdentifier checks only the outline and the server name: the rest is opaque, and a spammer's may be as odd as any.
 func checkIdentifier(identifier string) error {
 	if len(identifier) < 2 || !strings.ContainsAny(identifier[:1], "@#!$") || !utf8.ValidString(identifier) {
 		return errNotATarget
@@ -129,8 +139,12 @@ func checkIdentifier(identifier string) error {
 	if strings.ContainsAny(identifier[:1], "@#") && server == "" {
 		return fmt.Errorf("the server name is missing, as in %s:example.org", strings.TrimSuffix(identifier, ":"))
 	}
-	if identifier[0] != '$' && strings.ContainsAny(server, "/ ") {
-		return fmt.Errorf("%q is not a server name", server)
+	rest := server[len(serverName.FindString(server)):]
+	switch {
+	case identifier[0] == '$' || rest == "":
+		return nil
+	case rest != server && !strings.ContainsFunc(rest, func(r rune) bool { return unicode.In(r, unicode.L, unicode.N) }):
+		return fmt.Errorf("%q is not a server name: remove the stray %q at its end", server, rest)
 	}
-	return nil
+	return fmt.Errorf("%q is not a server name", server)
 }

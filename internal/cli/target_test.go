@@ -2,6 +2,7 @@ package cli
 
 import (
 	"net/url"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -104,4 +105,72 @@ func FuzzParseTargets(f *testing.F) {
 		require.NoError(t, err)
 		require.Equal(t, got, again)
 	})
+}
+
+// everyWayToName returns whom an argument, --except and a file each make of the text.
+func everyWayToName(t *testing.T, text string) (users [3][]string, errs [3]error) {
+	t.Helper()
+	var named arguments
+	named, errs[0] = parseArguments([]string{text})
+	users[0] = append(named.users, named.patterns...)
+	users[1], errs[1] = parseExceptions([]string{text})
+	users[2], _, errs[2] = read(t, text+"\n")
+	return users, errs
+}
+
+func TestStrayPunctuationIsRefusedByName(t *testing.T) {
+	for _, id := range []string{ann, bob, "@a:[::1]", "https://matrix.to/#/" + ann, "matrix:u/ann:spam.example"} {
+		for _, mark := range []string{".", "...", ":", ")", ").", "!", "}", "-", "_", "|", "\\", "…", "。", "»"} {
+			for _, text := range []string{id + mark, mark + id} {
+				if text == "!"+id {
+					continue // That is a room's sigil.
+				}
+				_, errs := everyWayToName(t, text)
+				for _, err := range errs {
+					require.ErrorContains(t, err, "remove the stray "+strconv.Quote(mark), text)
+				}
+			}
+		}
+	}
+	for _, text := range []string{ann + "?", "@*:spam.example.", "@spam*)", "(@*:spam.example", "**" + ann + "**"} {
+		_, errs := everyWayToName(t, text)
+		require.ErrorContains(t, errs[0], "remove the stray", text)
+		require.Error(t, errs[1], text)
+		require.Error(t, errs[2], text)
+	}
+	for _, text := range []string{ann + "'s", "@ann:.example", "@ann:spam..example", "@ann::spam.example", bob + "00", "#lobby:example.org."} {
+		_, err := parseTargets(text)
+		require.ErrorContains(t, err, "is not a server name", text)
+	}
+}
+
+func TestQuotesAndSeparatorsNeverBecomePartOfAnID(t *testing.T) {
+	for _, mark := range []string{",", ";", "<", ">", `"`, "'", "`", "”", "[", "]", "\u200b"} {
+		for _, text := range []string{ann + mark, mark + ann, mark + ann + mark} {
+			users, errs := everyWayToName(t, text)
+			for way, err := range errs {
+				if err == nil {
+					require.Equal(t, []string{ann}, users[way], text)
+				} else {
+					require.ErrorContains(t, err, "remove the stray", text)
+				}
+			}
+		}
+	}
+}
+
+func TestOddButLegalIDsAreTakenAsTheyAre(t *testing.T) {
+	for _, user := range []string{
+		"@.Ann.:spam.example", "@(a)!\"'<b>:spam.example", "@:spam.example", "@@a:localhost", "@zoë:xn--bcher-kva.example",
+		"@a:[2001:db8::1]", "@a:[::ffff:192.0.2.1]:8448", "@a:192.0.2.1:80", "@a:my_host",
+	} {
+		users, errs := everyWayToName(t, user)
+		require.Equal(t, [3]error{}, errs, user)
+		require.Equal(t, [3][]string{{user}, {user}, {user}}, users)
+	}
+	for _, pattern := range []string{"@*:[::1]", "@*:spam?", "@a:spam??", "@*.:*", "@*:spam.example:84*"} {
+		got, err := parsePattern(pattern)
+		require.NoError(t, err)
+		require.Equal(t, pattern, got)
+	}
 }

@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -70,21 +72,30 @@ func isPattern(text string) bool {
 	return strings.HasPrefix(text, "*") || strings.HasPrefix(text, "@") && strings.ContainsAny(text, "*?")
 }
 
+// strayInPattern finds the end of a sentence or a question, and Markdown's emphasis. No user would fit with those.
+var strayInPattern = regexp.MustCompile(`^(\*+)@|^[^*?]*(\?)$|[^*?\]a-zA-Z\d]+$|^[^\[]*(\])$`)
+
 func parsePattern(text string) (string, error) {
 	pattern := "@" + strings.TrimPrefix(text, "@")
 	if !strings.Contains(pattern, ":") && !strings.Contains(pattern, "*") {
 		return "", fmt.Errorf("%q: a pattern must match the server name too: add :example.org or :*", text)
+	}
+	if stray := strayInPattern.FindStringSubmatch(text); stray != nil {
+		return "", fmt.Errorf("%q: remove the stray %q", text, cmp.Or(stray[1], stray[2], stray[3], stray[0]))
 	}
 	return pattern, nil
 }
 
 // readLists returns the users in the files of --from-file.
 func (o RedactOptions) readLists(t Terminal) (users []string, err error) {
+	if o.Column != "" && len(o.FromFile) == 0 {
+		return nil, errors.New("--column chooses among the columns of a file, so it needs --from-file")
+	}
 	for _, path := range o.FromFile {
 		if path == standardInput && !o.Yes && !o.DryRun {
 			return nil, errors.New("--from-file - uses up standard input, so no question can be asked: add --dry-run or --yes")
 		}
-		found, err := readList(t, path)
+		found, err := readList(t, path, strings.TrimSpace(o.Column))
 		if err != nil {
 			return nil, fmt.Errorf("--from-file: %s", printable(err.Error()))
 		}
@@ -93,7 +104,7 @@ func (o RedactOptions) readLists(t Terminal) (users []string, err error) {
 	return users, nil
 }
 
-func readList(t Terminal, path string) ([]string, error) {
+func readList(t Terminal, path, column string) ([]string, error) {
 	source, name := t.In, "standard input"
 	if path != standardInput {
 		file, err := os.Open(path)
@@ -114,41 +125,44 @@ func readList(t Terminal, path string) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return parseList(t.Err, name, text)
+	return parseList(t.Err, name, text, column)
 }
 
 var (
-	comment      = regexp.MustCompile("(^|\\s)#([\\s#@].*|[^:]*)$|^\\s*```\\w*\\s*$")
-	bullet       = regexp.MustCompile(`^\s*([-*•]|\d+[.)])\s`)
-	markdownLink = regexp.MustCompile(`\[[^\[\]]*\]\(((?:https?://|matrix:)[^\s)]+)\)`)
-	// likeAnID is what a heading cannot hold: it would be a user, mistyped or with words around, who is silently left out.
-	likeAnID   = regexp.MustCompile(`@|%40|\w:[\w-]+\.[a-z]|matrix:\w`)
-	serverName = regexp.MustCompile(`^(\[[\da-fA-F:.]+\]|[\w.-]*\w)(:\d+)?$`)
+	markdownFence = regexp.MustCompile("(?m)^[ \t]*```\\w*[ \t]*$")
+	jsonObject    = regexp.MustCompile(`(?m)^\s*\[?\s*\{\s*"`)
 )
 
-// parseList reads user IDs as people save them. Words beside an ID are refused, not passed over: a display name or
-// a remark could name a bystander.
-func parseList(notes io.Writer, name, text string) (users []string, err error) {
-	lines := strings.Split(text, "\n")
-	if err := keepUserColumn(lines); err != nil {
+func readSheet(text, column string) (sheet, error) {
+	text = markdownFence.ReplaceAllString(text, "")
+	if list, isJSON := jsonSheet(text); isJSON {
+		return list, nil
+	}
+	if broken, ok := errors.AsType[*json.SyntaxError](json.Unmarshal([]byte(text), new(any))); ok && jsonObject.MatchString(text) {
+		return sheet{}, fmt.Errorf("line %d: this is not valid JSON: %w", 1+strings.Count(text[:broken.Offset], "\n"), broken)
+	}
+	return textSheet(text, column)
+}
+
+// parseList reads user IDs as people save them. Words beside an ID are refused, not passed over, and so is a second ID:
+// a display name, a remark or the next column could name a bystander.
+func parseList(notes io.Writer, name, text, column string) (users []string, err error) {
+	list, err := readSheet(text, column)
+	var cells []cell
+	if err == nil {
+		cells, err = list.pick(column)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	var headings []int
-	var under unnamedTable
-	for i, line := range lines {
-		line = bullet.ReplaceAllString(comment.ReplaceAllString(strings.TrimFunc(line, isInvisible), ""), "")
-		if err := yamlfile.CheckEncoding(line); err != nil {
-			return nil, fmt.Errorf("%s: %w", yamlfile.Place(name, i+1), err)
+	for _, c := range cells {
+		found, err := namesIn(c.text, parseUser)
+		if found = distinct(found); len(found) > 1 && column != allColumns {
+			err = fmt.Errorf("there is more than one user here, and one may be a bystander: "+
+				"put each on a line of their own, or pass --column %s", allColumns)
 		}
-		found, err := namesIn(line, parseUser)
-		if err == nil {
-			err = under.check(line)
-		}
-		switch {
-		case err != nil && len(users) == 0 && !likeAnID.MatchString(line):
-			headings, under = append(headings, i+1), tableUnder(line)
-		case err != nil:
-			return nil, fmt.Errorf("%s: %w", yamlfile.Place(name, i+1), err)
+		if err := cmp.Or(yamlfile.CheckEncoding(c.text), err); err != nil {
+			return nil, fmt.Errorf("%s: %w", yamlfile.Place(name, c.line), err)
 		}
 		users = append(users, found...)
 	}
@@ -156,7 +170,7 @@ func parseList(notes io.Writer, name, text string) (users []string, err error) {
 		// Going on would turn a sweep of these users into one of everyone.
 		return nil, fmt.Errorf("%s names no one: it should hold user IDs like @name:example.org, one a line", name)
 	}
-	for _, line := range headings {
+	for _, line := range list.headings {
 		say(notes, "%s has no user ID, and is read as a heading.", yamlfile.Place(name, line))
 	}
 	return users, nil
@@ -195,14 +209,11 @@ func parseUser(word string) (string, error) {
 	identifiers, err := identifiersIn(word)
 	switch {
 	case errors.Is(err, errNotATarget):
-		return "", fmt.Errorf("%.80q is not a user ID (@name:server) or a link to one: put # before a remark, or head the column of IDs with user_id", word)
+		return "", fmt.Errorf("%.80q is not a user ID (@name:server) or a link to one: put # before a remark, or name the column of IDs with --column", word)
 	case err != nil:
 		return "", fmt.Errorf("%.80q: %s", word, printable(err.Error()))
 	case identifiers[0][0] != '@':
 		return "", fmt.Errorf("%.80q is a room or a message, not a user", word)
-	}
-	if _, server, _ := strings.Cut(identifiers[0], ":"); !serverName.MatchString(server) {
-		return "", fmt.Errorf("%.80q: %q is not a server name", word, server)
 	}
 	return identifiers[0], nil
 }

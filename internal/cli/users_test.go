@@ -17,6 +17,8 @@ const (
 	bob = "@bob:spam.example:8448"
 )
 
+var fill = strings.NewReplacer("ANN", ann, "BOB", bob, "MOD", "@mod:example.org").Replace
+
 func saved(t *testing.T, content string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "raiders.txt")
@@ -26,8 +28,13 @@ func saved(t *testing.T, content string) string {
 
 func read(t *testing.T, content string) (users []string, notes string, err error) {
 	t.Helper()
+	return readColumn(t, content, "")
+}
+
+func readColumn(t *testing.T, content, column string) (users []string, notes string, err error) {
+	t.Helper()
 	terminal, out := screen("")
-	users, err = RedactOptions{FromFile: []string{saved(t, content)}}.readLists(terminal)
+	users, err = RedactOptions{FromFile: []string{saved(t, content)}, Column: column}.readLists(terminal)
 	return users, out.String(), err
 }
 
@@ -49,9 +56,12 @@ var savedLists = map[string]string{
 	"a web page":       "\u200e“ANN”\u00a0\n\ufeff• BOB\u200b\n",
 }
 
+// savedColumns is the --column that a list needs, as it has users side by side.
+var savedColumns = map[string]string{"one line": "all", "columns": "User ID"}
+
 func TestAListIsReadAsPeopleSaveIt(t *testing.T) {
 	for name, content := range savedLists {
-		users, notes, err := read(t, strings.NewReplacer("ANN", ann, "BOB", bob).Replace(content))
+		users, notes, err := readColumn(t, fill(content), savedColumns[name])
 		require.NoError(t, err, name)
 		assert.Equal(t, []string{ann, bob}, users, name)
 		assert.Empty(t, notes, name)
@@ -81,7 +91,8 @@ func TestAListThatCouldBeMisreadIsRefusedByLine(t *testing.T) {
 		"syt_secret":                       "names no one",
 		ann + "\nbob":                      `line 2: "bob" is not a user ID`,
 		"ann:spam.example\n" + bob:         `line 1: "ann:spam.example" is not a user ID`,
-		ann + ",pestered @mod:example.org": `line 1: "pestered" is not a user ID`,
+		ann + " pestered @mod:example.org": `line 1: "pestered" is not a user ID`,
+		ann + ",pestered @mod:example.org": `line 1: this table has users in more than one column (1, 2)`,
 		"user_id,why\n" + ann + ",\"spam\n" + bob + ",spam\n": "line 3: this table",
 		"user_id,why\n" + ann + "," + bob + ",spam":           "line 2: this table",
 		"user_id,why\n" + ann + ",spam\nbob,spam":             `line 3: "bob" is not a user ID`,
@@ -115,11 +126,14 @@ func TestAListOnStandardInputLeavesNoWayToAsk(t *testing.T) {
 
 // FuzzParseList holds that a list yields only user IDs, and at least one.
 func FuzzParseList(f *testing.F) {
-	for _, content := range savedLists {
-		f.Add(strings.NewReplacer("ANN", ann, "BOB", bob).Replace(content))
+	for name, content := range savedLists {
+		f.Add(fill(content), savedColumns[name])
 	}
-	f.Fuzz(func(t *testing.T, text string) {
-		users, err := parseList(io.Discard, "list", text)
+	for _, table := range reportTables {
+		f.Add(fill(table.content), table.column)
+	}
+	f.Fuzz(func(t *testing.T, text, column string) {
+		users, err := parseList(io.Discard, "list", text, column)
 		if err != nil {
 			return
 		}
@@ -132,7 +146,6 @@ func FuzzParseList(f *testing.F) {
 }
 
 func TestATableNeverYieldsTheUsersOfAnotherColumn(t *testing.T) {
-	fill := strings.NewReplacer("ANN", ann, "BOB", bob, "MOD", "@mod:example.org").Replace
 	for content, want := range map[string]string{
 		"spammer,reported_by\nANN,MOD\n":                "line 2: this table has users in more than one column",
 		"Raid\n\nspammer;victim\n\nANN;\n;MOD\n":        "line 6: this table has users in more than one column",
@@ -149,8 +162,6 @@ func TestATableNeverYieldsTheUsersOfAnotherColumn(t *testing.T) {
 	for _, content := range []string{
 		"spammer,note\nANN,\nBOB,\n",
 		"Raid, 31 January\nANN\nBOB # after MOD, MOD\n",
-		"Raid, 31 January\nuser_id\nANN, BOB\n",
-		"Raiders,,\nANN,BOB\n",
 		"user_id,why\nANN,spam\n#MOD,no\nBOB,spam\n",
 		"room,user_id\n#lobby:example.org,ANN\n# Mod,MOD\n\"#1 fan\",BOB\n",
 		"name,user_id\n\"# one\",ANN\nBob,BOB\n",
