@@ -65,7 +65,7 @@ func TestConsoleCancelStopsAllOfABanAndCleanUpBeforeTheBanIsPushed(t *testing.T)
 			b = find(b, s, consoleURL(r))
 			b.see("To go 5")
 			b.click("Cancel the sweep")
-			b.see("Cancelled", "its bans stand", "Not reached 5")
+			b.see("Cancelled", "its bans stand", "some readers may hide it", "Not reached 5")
 
 			lost.Remove()
 			s.Gate.Open()
@@ -175,8 +175,34 @@ func TestConsoleStopWatchingAfterABanKeepsLateArrivals(t *testing.T) {
 		b.see("Finished, and watching for late arrivals")
 		b.click("Stop watching")
 		b.seeNo("watching")
+		b.see("Finished. Done")
 	}, func() []id.EventID { return remote.Flood(s.room, 1) })
 	s.Settle()
-	assert.Len(t, s.sweepStates(r), 1)
+	assert.Equal(t, []string{"api done"}, s.sweepStates(r))
 	assert.Empty(t, s.Proxy.Requests(testserver.RedactionsOf(late...)))
+}
+
+func TestConsoleShowsThatASweepLooksAgainAndStopsThat(t *testing.T) {
+	s := newScene(t)
+	r := s.StartRedactd()
+	remote := s.RemoteUser("spammer")
+	remote.Join(s.room)
+	spam := remote.Send(s.room, "spam")
+	s.Home.Await(t, spam)
+	s.bystander.SendEvent(s.room, "m.room.message", testserver.Object{
+		"msgtype": "m.text", "body": "> <" + remote.ID.String() + "> spam\n\nwhat?",
+		"m.relates_to": testserver.Object{"m.in_reply_to": testserver.Object{"event_id": spam}},
+	})
+	s.Remote().SilenceHistory(t, s.room)
+	s.Gap(s.room, func() []id.EventID { return remote.Flood(s.room, 20) })
+	sweep := s.moderator.Via(r).Must(http.MethodPost, "/_redactd/v1/sweeps", testserver.Object{"by": "sender", "room_id": s.room, "user_id": remote.ID})
+
+	b := openConsole(t, consoleURL(r), s.moderator)
+	b.open(fmt.Sprintf("%s#/sweep?id=%s", consoleURL(r), sweep.Get("id").Str))
+	b.see("Finished for now", "Looking again", "did not answer", "1 event: Other people's replies still quote")
+	b.inspect("looking-again")
+	b.click("Cancel the sweep")
+	b.see("Finished, but something may be left")
+	assert.NotRegexp(t, "Looking again|Cancel", b.text())
+	assert.Equal(t, []string{"api done"}, s.sweepStates(r))
 }

@@ -57,10 +57,12 @@ func TestConsoleReadsWhatPeoplePaste(t *testing.T) {
 		try { return Object.values(parseTarget(text)).join(" "); } catch (error) { return error.message; }
 	}`
 	for pasted, want := range map[string]string{
-		" <@spammer:example.org:8448>\n":                        "@spammer:example.org:8448",
-		"@odd/%41 name:example.org":                             "@odd/%41 name:example.org",
-		"!version12":                                            "!version12",
-		"matrix.to/#/#lobby:example.org/":                       "#lobby:example.org",
+		" <@spammer:example.org:8448>\n":  "@spammer:example.org:8448",
+		"@odd/%41 name:example.org":       "@odd/%41 name:example.org",
+		"@.a.:[::1]:8448":                 "@.a.:[::1]:8448",
+		"@a:[::1]":                        "@a:[::1]",
+		"!version12":                      "!version12",
+		"matrix.to/#/#lobby:example.org/": "#lobby:example.org",
 		"https://matrix.to/#/%40a%252F%2F%24b%3Aexample.org":    "@a%2F/$b:example.org",
 		"https://matrix.to/#/%23lobby%3Aexample.org/%24event":   "#lobby:example.org $event",
 		"https://matrix.to/#/!r:example.org/$a/b+c?via=a&via=b": "!r:example.org $a/b+c",
@@ -73,14 +75,18 @@ func TestConsoleReadsWhatPeoplePaste(t *testing.T) {
 		assert.Equal(t, want, mustCall[string](b, parse, pasted), pasted)
 	}
 	for pasted, want := range map[string]string{
-		"@spammer":                              "needs its server",
-		"$event":                                "which room",
-		"https://matrix.to/#/%4":                "damaged",
-		"javascript:alert(1)":                   "not a message link",
-		"matrix:x/lobby:example.org":            "not a message link",
-		"https://matrix.to/#/@a:b/$event":       "not a message link",
-		"https://matrix.to/#/!r:example.org/$":  "not a message link",
-		"https://matrix.to/#/!r:example.org/ev": "not a message link",
+		"@spammer":                               "needs its server",
+		"@pest:example.org.":                     "stray “.” at the end",
+		"@pest:[::1]:8448),":                     "stray “),” at the end",
+		"https://matrix.to/#/@pest:example.org>": "stray “>” at the end",
+		"\"@pest:example.org\"":                  "at the start",
+		"$event":                                 "which room",
+		"https://matrix.to/#/%4":                 "damaged",
+		"javascript:alert(1)":                    "not a message link",
+		"matrix:x/lobby:example.org":             "not a message link",
+		"https://matrix.to/#/@a:b/$event":        "not a message link",
+		"https://matrix.to/#/!r:example.org/$":   "not a message link",
+		"https://matrix.to/#/!r:example.org/ev":  "not a message link",
 	} {
 		assert.Contains(t, mustCall[string](b, parse, pasted), want, pasted)
 	}

@@ -128,3 +128,29 @@ func TestConsoleDescribesSweepsThatWereMadeElsewhere(t *testing.T) {
 	b.click("Review what is left")
 	b.see("1 event to redact", "By sender "+s.spammer.ID.String())
 }
+
+func TestConsoleTakesTheEditsOfAMessageOrOfATextThatItTakes(t *testing.T) {
+	s := newScene(t)
+	b := openConsole(t, consoleURL(s.StartRedactd()), s.moderator)
+	edited := func(text string) []id.EventID {
+		original := s.spammer.Send(s.room, text)
+		return []id.EventID{original, s.spammer.Edit(s.room, original, "f r e e")}
+	}
+	linked, worded, innocent := edited("buy pills"), edited("free coins"), edited("hello")
+
+	b.preview(messageLink(s.room, linked[0]))
+	b.click("Only this message")
+	b.click("Redact 2 events")
+	b.see("Any edits go too")
+	b.click("Redact now")
+	b.see("Finished")
+	s.moderator.AwaitRedacted(s.room, linked...)
+
+	b.click("Clean up")
+	b.preview(s.room.String())
+	b.fill("Filter by text", "coins")
+	b.see("1 of 1 ticked · 2 events")
+	b.click("Redact only")
+	b.click("Redact now")
+	assert.Equal(t, innocent, s.moderator.AwaitRedacted(s.room, worded...).Readable(innocent...))
+}

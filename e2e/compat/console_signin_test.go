@@ -3,6 +3,7 @@
 package compat
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -148,4 +149,33 @@ func TestConsoleSingleSignOnAcceptsOnlyALoginThatTheTabBegan(t *testing.T) {
 	login := r.Client(b.token())
 	b.signOut()
 	assert.Equal(t, "M_UNKNOWN_TOKEN", login.Do(http.MethodGet, whoami, nil).Errcode())
+}
+
+func TestConsoleNamesOnlyAWaitThatTheServerNamed(t *testing.T) {
+	s := newScene(t)
+	routes := http.NewServeMux()
+	// Each password stands for a way of refusing. Matrix Authentication Service names no wait.
+	routes.HandleFunc("POST /_matrix/client/v3/login", func(w http.ResponseWriter, r *http.Request) {
+		var asked struct{ Password string }
+		assert.NoError(t, json.NewDecoder(r.Body).Decode(&asked))
+		refusal := testserver.Object{"errcode": "M_LIMIT_EXCEEDED", "error": "Too many login attempts"}
+		switch asked.Password {
+		case "body":
+			refusal["retry_after_ms"] = 6100
+		case "header":
+			w.Header().Set("Retry-After", "180")
+		}
+		w.WriteHeader(http.StatusTooManyRequests)
+		assert.NoError(t, json.NewEncoder(w).Encode(refusal))
+	})
+	b := startBrowser(t)
+	b.open(consoleBehind(t, s.StartRedactd(), routes))
+	b.fill("User name", "moderator")
+	for password, advice := range map[string]string{
+		"none": "Wait a while before you try again.", "body": "Try again in 7 seconds.", "header": "Try again in 3 minutes.",
+	} {
+		b.fill("Password", password)
+		b.click("Sign in")
+		b.see("Too many login attempts. " + advice)
+	}
 }

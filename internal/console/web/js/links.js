@@ -16,6 +16,7 @@ const uriSigils = new Map([["u", "@"], ["r", "#"], ["roomid", "!"]]);
 export function parseTarget(pasted) {
   const text = pasted.trim().replace(/^<(.*)>$/, "$1");
   const [id, event] = split(text);
+  refuseStrayPunctuation(id);
   if (/^@[^:]*:[^\s/]+$/.test(id) && !event) return { user: id };
   if (/^(![^\s:]+|[!#][^:]+:[^\s/]+)$/.test(id)) {
     if (!event) return { room: id };
@@ -24,6 +25,17 @@ export function parseTarget(pasted) {
   if (id.startsWith("$")) throw new Error("An event ID does not say which room it is in. Paste the message's link instead.");
   if (/^[@#][^:]*$/.test(id)) throw new Error(`That needs its server too, as in ${id[0]}name:example.org.`);
   throw new Error("That is not a message link, a user ID or a room. In your client, choose Share on a message and copy the link.");
+}
+
+/**
+ * An ID that was copied with the end of its sentence names no one, and yet could be banned.
+ * @param {string} id
+ */
+function refuseStrayPunctuation(id) {
+  const before = /^([^\p{L}\p{N}@#!$]+)(?:[@#!].|https?:|matrix[:.])/u.exec(id);
+  if (before) throw new Error(`Remove the stray “${before[1]}” at the start.`);
+  const after = /^[@#!][^:]*:(?:\[[\da-f:.]+\](?::\d+)?|[\w.:-]*[a-z\d])([^\p{L}\p{N}]+)$/iu.exec(id);
+  if (after) throw new Error(`Remove the stray “${after[1]}” at the end.`);
 }
 
 /**

@@ -135,7 +135,9 @@ export function explain(error) {
 /** @param {ApiError} error */
 function advice(error) {
   if (error.status === 0) return "Check your connection and try again.";
-  if (error.status === 429) return `Try again in ${count(Math.ceil((error.retryAfterMs ?? 5000) / 1000), "second")}.`;
+  if (error.status === 429) {
+    return error.retryAfterMs ? `Try again in ${duration(Math.ceil(error.retryAfterMs / 1000) * 1000)}.` : "Wait a while before you try again.";
+  }
   if (error.status >= 500) return "Try again. If it goes on, ask the server's admin to run “redactd doctor”.";
   if (error.code === "UNKNOWN_MSGID") return "Check the link, or paste the sender's user ID instead.";
   if (error.code === "REDACT_FORBIDDEN") return "Ask an admin of the room for the power to redact, or sign in as someone who has it.";

@@ -51,6 +51,7 @@ export async function request(method, url, { body, signal, token = currentSessio
   if (response.ok && reply) return reply;
   if (response.ok) throw new ApiError(502, { error: "The server's reply was not JSON." });
   const error = new ApiError(response.status, reply ?? {});
+  error.retryAfterMs ??= Number(response.headers.get("Retry-After")) * 1000 || undefined;
   if (token && error.errcode === "M_UNKNOWN_TOKEN") expireSession(token);
   throw error;
 }

@@ -25,6 +25,7 @@ import { path, request } from "./http.js";
  * @property {boolean} [newcomers]
  * @property {string[]} [rel_types]
  * @property {string} [contains]
+ * @property {boolean} [with_edits]
  * @property {boolean} [ban]
  * @property {boolean} [include_moderators]
  */
@@ -160,7 +161,9 @@ export function getActivity(minutes, signal) {
  * @returns {Promise<Sweep>}
  */
 export function previewSweep(sweep, signal) {
-  return request("POST", `${base}/sweeps`, { body: { ...sweep, dry_run: true }, signal });
+  // An edit holds the text too. Every sweep is the `confirm` of a preview, and so gets this from here.
+  const withEdits = sweep.by === "event" || Boolean(sweep.contains);
+  return request("POST", `${base}/sweeps`, { body: { ...sweep, with_edits: withEdits || undefined, dry_run: true }, signal });
 }
 
 /**

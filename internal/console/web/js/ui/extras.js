@@ -11,7 +11,7 @@ export function extraFields(me) {
   return {
     element: h("div", { class: "flow" },
       field("Reason (optional)", reason, "Everyone in the room can read it."),
-      me.quarantine && choice(quarantine, "Also quarantine their media", "The server stops serving the files that these events carry."),
+      me.quarantine && choice(quarantine, "Also quarantine their media", "The server stops serving the files that these events carry, and every copy of them, whoever sent it."),
     ),
     values: () => ({ reason: reason.value.trim() || undefined, quarantine_media: quarantine.checked || undefined }),
   };

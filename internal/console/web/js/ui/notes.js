@@ -9,12 +9,23 @@ import { notice } from "./states.js";
 
 /** @import { Note, Sweep, SweptRoom } from "../api/redactd.js" */
 
+/** The codes that count events which no other figure of a sweep shows. */
+const countedApart = new Set(["replies_quote", "files_stay", "invites_open", "media_encrypted"]);
+
 /**
  * @param {Sweep} sweep
  * @param {...Note["kind"]} kinds
  */
 export function notesOf({ notes }, ...kinds) {
   return notes.filter(({ kind }) => kinds.includes(kind));
+}
+
+/**
+ * @param {Sweep} sweep
+ * @param {string} code
+ */
+export function hasNote({ notes }, code) {
+  return notes.some((note) => note.code === code);
 }
 
 /** @param {Note} note */
@@ -121,8 +132,9 @@ function people(notes) {
 function remark(notes, sweep) {
   const rooms = [...new Set(notes.flatMap((note) => note.room_id ?? []))];
   const where = rooms.length < sweep.rooms.length ? rooms : [];
+  const events = countedApart.has(notes[0].code) ? total(notes) : 0;
   return h("div", {},
-    h("p", {}, noteText(notes[0]), ...where.flatMap((room, index) => [index ? ", " : " In ", roomMention(room)])),
+    h("p", {}, events > 0 && h("strong", {}, `${count(events, "event")}: `), noteText(notes[0]), ...where.flatMap((room, index) => [index ? ", " : " In ", roomMention(room)])),
     people(notes),
   );
 }

@@ -3,7 +3,7 @@
 import { count, timeRange } from "../words.js";
 import { h } from "./dom.js";
 import { identifier, roomMention } from "./names.js";
-import { notesOf } from "./notes.js";
+import { hasNote, notesOf } from "./notes.js";
 import { badge } from "./states.js";
 
 /** @import { Counts, Narrowing, Sweep, SweepRequest } from "../api/redactd.js" */
@@ -62,9 +62,11 @@ const standings = {
   retrying: { tone: "warn", label: "Retrying", headline: "Held up, and still trying. You can leave this page." },
   cancelled: { tone: "plain", label: "Cancelled", headline: "Cancelled. What it had not reached is still there." },
   cancelledAfterBans: { tone: "plain", label: "Cancelled", headline: "Cancelled. What it had not reached is still there, and its bans stand." },
+  cancelledButHidden: { tone: "plain", label: "Cancelled", headline: "Cancelled. What it had not reached is still there, though some readers may hide it, as its bans stand." },
   failed: { tone: "bad", label: "Failed", headline: "The sweep could not finish." },
   done: { tone: "good", label: "Done", headline: "Finished." },
   watching: { tone: "good", label: "Watching", headline: "Finished, and watching for late arrivals." },
+  lookingAgain: { tone: "warn", label: "Looking again", headline: "Finished for now. It will look again by itself for what it could not reach." },
   left: { tone: "warn", label: "Some left", headline: "Finished, but some events are left." },
   banRefused: { tone: "warn", label: "Ban refused", headline: "Finished, but not every ban was made." },
   incomplete: { tone: "warn", label: "Incomplete", headline: "Finished, but something may be left." },
@@ -76,11 +78,12 @@ const standings = {
  */
 export function standing(sweep) {
   if (sweep.state === "running") return notesOf(sweep, "waiting").length > 0 ? standings.retrying : standings.running;
+  if (sweep.state === "cancelled" && hasNote(sweep, "hidden_by_flag")) return standings.cancelledButHidden;
   if (sweep.state === "cancelled") return sweep.banned > 0 ? standings.cancelledAfterBans : standings.cancelled;
   if (sweep.state === "failed") return standings.failed;
   if (sweep.complete) return sweep.watching ? standings.watching : standings.done;
   const left = notesOf(sweep, "left");
-  if (left.length === 0) return standings.incomplete;
+  if (left.length === 0) return hasNote(sweep, "looking_again") ? standings.lookingAgain : standings.incomplete;
   return left.every(({ code }) => code === "ban_refused") ? standings.banRefused : standings.left;
 }
 

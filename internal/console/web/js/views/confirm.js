@@ -125,6 +125,7 @@ function points(request, preview) {
   return [
     [subject, senders > 1 && `, from ${count(senders, "sender")}`, "."],
     request.contains !== undefined && ["Only those that contain “", foreignText(request.contains), "”. Their other messages stay."],
+    Boolean(request.with_edits) && ["Any edits go too."],
     request.by !== "event" && !request.until && ["That includes any sent since the preview."],
     request.until !== undefined && [`Anything sent after ${moment(request.until, "medium")} stays.`],
     preview.uncertain > 0 && [`${count(preview.uncertain, "uncertain event")} will stay.`],

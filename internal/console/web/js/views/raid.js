@@ -16,7 +16,7 @@ import { exactInput, field } from "../ui/forms.js";
 import { roomMention } from "../ui/names.js";
 import { whatStays } from "../ui/notes.js";
 import { rangePicker } from "../ui/range.js";
-import { empty, failure, incompleteAddress, loading, notice, unavailable } from "../ui/states.js";
+import { empty, failure, incompleteAddress, loading, unavailable } from "../ui/states.js";
 import { count, moment } from "../words.js";
 import { confirmSweep } from "./confirm.js";
 
@@ -166,12 +166,11 @@ export function raidView({ params, me, signal }) {
   void refresh();
 
   return h("div", { class: "flow raid" },
-    h("div", { class: "heading" }, h("h1", {}, "Clean up a raid"), h("p", { class: "quiet" }, "In ", roomMention(roomId), " · ", everyone)),
-    spaceNotice(roomId),
-    openDoorNotice(roomId),
+    h("div", { class: "heading" }, h("h1", {}, "Clean up a raid"), h("p", { class: "quiet place" }, h("span", {}, "In ", roomMention(roomId)), everyone)),
+    roomNotice(roomId),
     h("section", { class: "card flow", "aria-label": "Time range" },
       h("div", { class: "heading" }, h("h2", {}, "Who joined when"), h("small", {}, "Drag across the raid, or press its start.")),
-      chart.element, chartProblem, range.element,
+      h("div", { class: "covered" }, chart.element, chartProblem), range.element,
     ),
     h("section", { class: "card flow", "aria-label": "Who took part" },
       h("div", { class: "heading" }, title, found),
@@ -198,28 +197,20 @@ async function survey(roomId, filter, signal) {
   return { ...preview, senders: [...senders.values()] };
 }
 
-/** @param {string} roomId */
-function spaceNotice(roomId) {
-  const place = h("div", { hidden: true });
+/**
+ * What the room's state has to say comes late, so its place is kept from the start and no control moves.
+ * @param {string} roomId
+ */
+function roomNotice(roomId) {
+  const space = h("small", { class: "problem" },
+    h("strong", {}, "This is a space"), ", so nothing in its rooms is listed. ", h("a", { href: href("") }, "Paste one of its rooms instead."));
+  const open = h("small", {}, "Anyone can still join this room. To stop more raiders, make it invite-only in your Matrix client.");
   // Whatever is wrong with the room, the preview says it better.
-  void getState(roomId, "m.room.create").catch(() => null).then((create) => {
-    if (create?.type !== "m.space") return;
-    place.hidden = false;
-    fill(place, notice("warn",
-      h("strong", {}, "This is a space"),
-      h("p", {}, "Only its own members and events are listed, and nothing in its rooms. ", h("a", { href: href("") }, "Paste one of its rooms instead.")),
-    ));
+  void Promise.all(["m.room.create", "m.room.join_rules"].map((type) => getState(roomId, type).catch(() => null))).then(([create, rules]) => {
+    if (create?.type === "m.space") space.classList.add("due");
+    else if (rules?.join_rule === "public") open.classList.add("due");
   });
-  return place;
-}
-
-/** @param {string} roomId */
-function openDoorNotice(roomId) {
-  const place = h("small", { hidden: true }, "Anyone can still join this room. To stop more raiders, make it invite-only in your Matrix client.");
-  void getState(roomId, "m.room.join_rules").catch(() => null).then((rules) => {
-    place.hidden = rules?.join_rule !== "public";
-  });
-  return place;
+  return h("div", { class: "reserved", role: "status" }, space, open);
 }
 
 /** @param {Filter} filter */

@@ -7,7 +7,7 @@ import { href } from "../routes.js";
 import { fill, h } from "../ui/dom.js";
 import { actionForm } from "../ui/forms.js";
 import { foreignText, identifier, room } from "../ui/names.js";
-import { noteList } from "../ui/notes.js";
+import { hasNote, noteList } from "../ui/notes.js";
 import { sparedOffer } from "../ui/spared.js";
 import { failure, loading, reconnecting } from "../ui/states.js";
 import { banTally, selection, standing, stateBadge, tally } from "../ui/summary.js";
@@ -69,7 +69,8 @@ export function sweepView({ params, me, signal }) {
     shownNotes = noted;
 
     stop.hidden = !running && !sweep.watching;
-    stopButton.textContent = !running && sweep.watching ? "Stop watching" : "Cancel the sweep";
+    // The note of a sweep that looks again says to cancel it.
+    stopButton.textContent = !running && sweep.watching && !hasNote(sweep, "looking_again") ? "Stop watching" : "Cancel the sweep";
     const review = reviewAddress(sweep);
     again.hidden = running || sweep.complete || !review;
     again.href = review ?? "";
