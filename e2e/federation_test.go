@@ -157,7 +157,7 @@ func TestLongListBansThoseWhoAreSendingThenClearsScreensAndBansStrangersLast(t *
 
 	require.Equal(t, []int{32, 70}, []int{report.Banned, report.Redacted}, report.raw)
 	var order []string
-	for _, request := range s.Proxy.Requests(func(r testserver.Request) bool { return r.Method == http.MethodPut }) {
+	for _, request := range s.Proxy.Requests(func(r testserver.Request) bool { return sweepsBans(r) || testserver.Redactions(r) }) {
 		switch target, _ := request.Redaction(); {
 		case target != "" && slices.Contains(spam[10:], target):
 			order = append(order, "newest")

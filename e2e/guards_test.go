@@ -45,6 +45,7 @@ var (
 		`GET /_matrix/client/v3/(account/whoami|joined_rooms|user/[^/]+/account_data/m\.ignored_user_list)|` +
 		`GET /_matrix/client/v[13]/rooms/[^/]+/(messages|event/[^/]+|relations/[^/]+|state|state/m\.room\.\w+/[^/]*)|` +
 		`PUT /_matrix/client/v3/rooms/[^/]+/redact/[^/]+/redactd-[\w-]+|` +
+		`(GET|PUT) /_matrix/client/v3/user/@redactd:[^/]+/account_data/redactd\.mark\.\w+|` +
 		`POST /_matrix/client/v1/appservice/redactd/ping)$`)
 	adminCalls = regexp.MustCompile(`^GET /_synapse/admin/v[12]/(rooms/[^/]+/(messages|state)|fetch_event/[^/]+|users/[^/]+(/joined_rooms)?)$`)
 )

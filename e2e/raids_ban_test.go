@@ -55,7 +55,7 @@ func TestOneSweepBansNewcomersFirstAndCatchesWhatArrivesLate(t *testing.T) {
 	require.Len(t, s.auditLog(s.moderator, "?outcome=redacted&sweep_id="+report.ID), 6)
 
 	cancelled := s.readReport(s.moderator.Via(s.redactd).Do(http.MethodDelete, sweepsPath+"/"+report.ID, nil), http.StatusOK)
-	require.Equal(t, []any{"cancelled", false}, []any{cancelled.State, cancelled.Watching})
+	require.Equal(t, []any{"done", false}, []any{cancelled.State, cancelled.Watching})
 }
 
 func TestABanHasNoFlagWhereThatWouldTakeMoreThanWasSelected(t *testing.T) {

@@ -41,7 +41,9 @@ func (e *Engine) Ingest(ctx context.Context, events []facts.Event) error {
 		return nil
 	})
 	if err == nil && len(fresh) > 0 {
-		e.restore.Changed(slices.ContainsFunc(fresh, func(event *store.Event) bool { return event.SoftFailed }))
+		if slices.ContainsFunc(fresh, func(event *store.Event) bool { return event.SoftFailed }) {
+			e.restore.Changed(true)
+		}
 		e.bursts.add(fresh)
 		e.metrics.Ingested.Add(float64(len(fresh)))
 		e.metrics.IngestLag.Set(time.Since(time.UnixMilli(fresh[len(fresh)-1].At)).Seconds())

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -46,6 +47,8 @@ type Client struct {
 	http    *http.Client
 	reads   readLanes
 	traits  atomic.Pointer[Traits]
+	// saidSynapse is set once a reply has named that as its server.
+	saidSynapse atomic.Bool
 }
 
 // New returns a client. It makes no call.
@@ -201,6 +204,9 @@ func (s *Session) send(ctx context.Context, c call, target *url.URL) (gjson.Resu
 	}
 	if err != nil {
 		return gjson.Result{}, s.newError(c.name, response, body, err)
+	}
+	if strings.HasPrefix(response.Header.Get("Server"), "Synapse/") {
+		s.client.saidSynapse.Store(true)
 	}
 	if c.list {
 		body = fmt.Appendf(nil, `{"list":%s}`, body)

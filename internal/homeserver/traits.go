@@ -22,21 +22,23 @@ type Traits struct {
 	endlessStart, partialRelations bool
 }
 
+const probeAttempts = 5
+
+var probes = []struct{ path, name string }{{"_tuwunel", "tuwunel"}, {"_continuwuity", "continuwuity"}, {"_conduwuit", "continuwuity"}}
+
 // Traits asks the homeserver, unless it has answered before.
 func (c *Client) Traits(ctx context.Context) (Traits, error) {
 	if known := c.traits.Load(); known != nil {
 		return *known, nil
 	}
-	var found Traits
-	// Only beside an answer to this does a failure say that a path is not there.
+	// While the homeserver is down, no failure says anything of it.
 	if err := c.Reachable(ctx); err != nil {
-		return found, err
+		return Traits{}, err
 	}
-	anyone := &Session{client: c}
-	for _, probe := range [][2]string{{"_tuwunel", "tuwunel"}, {"_continuwuity", "continuwuity"}, {"_conduwuit", "continuwuity"}} {
-		reply, _ := anyone.do(ctx, call{name: "server_version", method: http.MethodGet, path: mautrix.BaseURLPath{probe[0], "server_version"}})
-		if reply.Get("name").Exists() {
-			found = Traits{Name: probe[1], HidesSoftFailed: true, NamesReplaced: true, NoAdminActions: true, endlessStart: true, partialRelations: true}
+	var found Traits
+	for _, probe := range probes {
+		if !c.saidSynapse.Load() && c.serves(ctx, probe.path) {
+			found = Traits{Name: probe.name, HidesSoftFailed: true, NamesReplaced: true, NoAdminActions: true, endlessStart: true, partialRelations: true}
 			break
 		}
 	}
@@ -45,6 +47,17 @@ func (c *Client) Traits(ctx context.Context) (Traits, error) {
 		c.traits.Store(&found)
 	}
 	return found, err
+}
+
+// serves asks again after a failure. A proxy may answer a path that it does not know with one, but then it does so every time.
+func (c *Client) serves(ctx context.Context, path string) bool {
+	for range probeAttempts {
+		reply, err := (&Session{client: c}).do(ctx, call{name: "server_version", method: http.MethodGet, path: mautrix.BaseURLPath{path, "server_version"}})
+		if err == nil || Unavailable(err) {
+			return reply.Get("name").Exists()
+		}
+	}
+	return false
 }
 
 // Traits returns the homeserver's, as far as its client has asked.

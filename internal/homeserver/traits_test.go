@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -12,10 +13,13 @@ import (
 
 func TestTraitsAreAskedOnceWithNoToken(t *testing.T) {
 	for path, want := range map[string]string{"/_tuwunel/": "tuwunel", "/_conduwuit/": "continuwuity", "/none/": ""} {
+		var limited atomic.Bool
 		f := newFake(t, func(w http.ResponseWriter, r *http.Request) {
 			switch {
 			case strings.HasSuffix(r.URL.Path, "/messages"):
 				reply(http.StatusOK, `{"start":"9223372036854775807","chunk":[]}`)(w, r)
+			case strings.Contains(r.URL.Path, path) && !limited.Swap(true):
+				reply(http.StatusTooManyRequests, `{"errcode":"M_LIMIT_EXCEEDED"}`)(w, r)
 			case strings.Contains(r.URL.Path, path):
 				reply(http.StatusOK, `{"name":"x"}`)(w, r)
 			default:

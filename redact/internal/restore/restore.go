@@ -18,6 +18,9 @@ import (
 // usualPause is the least time between two rises of the mark, unless something has happened that nothing else could bring back.
 const usualPause = 10 * time.Second
 
+// prefix begins the name of the copy. Installations that share a homeserver have one each.
+const prefix = "redactd.mark."
+
 // Database holds the mark.
 type Database interface {
 	Mark(ctx context.Context, step int64) (was int64, installation string, err error)
@@ -49,7 +52,7 @@ func New(database Database, homeserver Homeserver) *Guard {
 	return &Guard{database: database, homeserver: homeserver, began: time.Now()}
 }
 
-// Changed says that the database has. Urgent is for a cancel, or a soft-failed event.
+// Changed says that a backup from before now would mislead: a sweep has run or, urgently, been cancelled, or a soft-failed event has come.
 func (g *Guard) Changed(urgent bool) {
 	if g.changed.Store(true); urgent {
 		g.urgent.Store(true)
@@ -79,10 +82,10 @@ func (g *Guard) Keep(ctx context.Context, now bool) (err error) {
 		}
 	}()
 	mark, installation, err := g.database.Mark(ctx, 0)
-	name, before := "redactd.mark."+installation, time.Now()
-	if err == nil && !g.checked.Load() {
+	before := time.Now()
+	if err == nil && !g.checked.Load() && installation != "" {
 		// Another replica may raise both between the two reads, so the database is read again.
-		if g.known, err = g.homeserver.Counter(ctx, name); err == nil {
+		if g.known, err = g.homeserver.Counter(ctx, prefix+installation); err == nil {
 			mark, _, err = g.database.Mark(ctx, 0)
 		}
 		before = g.began
@@ -97,9 +100,9 @@ func (g *Guard) Keep(ctx context.Context, now bool) (err error) {
 	if g.checked.Store(true); !g.changed.Swap(false) {
 		return nil
 	}
-	if mark, _, err = g.database.Mark(ctx, 1); err != nil {
+	if mark, installation, err = g.database.Mark(ctx, 1); err != nil {
 		return fmt.Errorf("raise the database's mark: %w", err)
 	}
 	g.known = mark + 1
-	return g.homeserver.SetCounter(ctx, name, g.known)
+	return g.homeserver.SetCounter(ctx, prefix+installation, g.known)
 }

@@ -51,6 +51,7 @@ func (r *Runner) RenewLeases(ctx context.Context) error {
 	if len(held) == 0 {
 		return nil
 	}
+	r.Restore.Changed(false)
 	running, err := r.Sweeps.Renew(ctx, slices.Collect(maps.Keys(held)))
 	if err != nil {
 		return err

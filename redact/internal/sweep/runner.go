@@ -202,6 +202,7 @@ func (r *Runner) runUntilQuiet(ctx context.Context, lease store.Lease, caller *h
 			return fmt.Errorf("finish the sweep: %w", err)
 		}
 		if finished {
+			r.Restore.Changed(false)
 			zerolog.Ctx(ctx).Info().Str("entry", sweep.Entry).Str("state", string(sweep.State)).Msg("A sweep has run")
 			return nil
 		}

@@ -6,10 +6,12 @@ import (
 )
 
 // Mark raises the database's mark by a step, which may be 0, and returns what it was before, with the installation's name.
+// That is empty in a database that has only just been made, and so is no backup.
 func (q Queries) Mark(ctx context.Context, step int64) (was int64, installation string, err error) {
 	err = q.Pool.QueryRow(ctx, `
 		WITH raised AS (UPDATE stream SET mark = mark + $1 WHERE $1 > 0 RETURNING mark - $1 AS was)
-		SELECT coalesce((SELECT was FROM raised), mark), installation FROM stream`, step).Scan(&was, &installation)
+		SELECT coalesce((SELECT was FROM raised), mark),
+			CASE WHEN $1 > 0 OR first_run_at < extract(epoch FROM now()) * 1000 - 2000 OR EXISTS (SELECT FROM sweeps) THEN installation ELSE '' END FROM stream`, step).Scan(&was, &installation)
 	return was, installation, err
 }
 
