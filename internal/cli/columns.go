@@ -59,6 +59,13 @@ func (s sheet) pick(choice string) ([]cell, error) {
 	return slices.DeleteFunc(s.cells, func(c cell) bool { return c.column != chosen[0] }), nil
 }
 
+// isOneList reports whether the users are on one line that has no titles, or under one title, and so in no table.
+func (s sheet) isOneList() bool {
+	titles := len(columnsLike(s.titles, func(title string) bool { return title != "" }))
+	oneLine := !slices.ContainsFunc(s.cells, func(c cell) bool { return c.line != s.cells[0].line })
+	return s.loose && (titles == 1 || titles == 0 && oneLine)
+}
+
 // userColumns returns the columns that mention a user or are headed as if they did, and the line that shows a second.
 func (s sheet) userColumns() (columns []int, line int) {
 	found := map[int]bool{}

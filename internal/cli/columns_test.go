@@ -49,8 +49,7 @@ func TestUsersInMoreThanOneColumnAreRefusedUnlessOneIsChosen(t *testing.T) {
 
 func TestUsersSideBySideAreTakenOnlyWhenAllAreAskedFor(t *testing.T) {
 	for _, content := range []string{
-		"ANN,BOB", "ANN BOB\n", "ANN\n,BOB\n", `"ANN, BOB"`, `["ANN BOB"]`, "['ANN', 'BOB']",
-		"Raid, 31 January\nuser_id\nANN, BOB\n", "Raiders,,\nANN,BOB\n", "user_id,sender\nANN,BOB\n",
+		"ANN,BOB\nANN,BOB", "ANN BOB\nANN\n", "ANN\n,BOB\n", `["ANN BOB"]`, "user_id,sender\nANN,BOB\n",
 	} {
 		_, _, err := read(t, fill(content))
 		assert.ErrorContains(t, err, "--column all", content)
@@ -104,7 +103,7 @@ func TestAChoiceOfColumnThatCouldGoWrongIsRefused(t *testing.T) {
 		{"ANN\n", "user_id", `no column is called "user_id"`},
 		{"[\n{\"a\":\"ANN\"},\n{\"a\":\"bob\"}\n]", "a", `line 3: "bob" is not a user ID`},
 		{"{\"by\":\"MOD\",\n\"target\":\"ANN\"", "", "line 2: this is not valid JSON"},
-		{strings.Repeat("ANN,", 100), "", "10, …)"},
+		{"ANN\n" + strings.Repeat("ANN,", 100), "", "10, …)"},
 	} {
 		_, _, err := readColumn(t, fill(tc.content), tc.column)
 		assert.ErrorContains(t, err, tc.want, tc.content)

@@ -148,6 +148,9 @@ func readSheet(text, column string) (sheet, error) {
 // a display name, a remark or the next column could name a bystander.
 func parseList(notes io.Writer, name, text, column string) (users []string, err error) {
 	list, err := readSheet(text, column)
+	if column == "" && list.isOneList() {
+		column = allColumns
+	}
 	var cells []cell
 	if err == nil {
 		cells, err = list.pick(column)

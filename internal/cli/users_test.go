@@ -44,6 +44,7 @@ var savedLists = map[string]string{
 	"old Mac":          "ANN\rBOB",
 	"commas":           "ANN,\n BOB, \n,,\n",
 	"one line":         "ANN, BOB",
+	"spaces":           "ANN BOB\n",
 	"a spreadsheet":    "\"ANN\";;\n'BOB\t\t\n",
 	"columns":          "name;User ID;why\n@mod:example.org;ANN;\"pestered\n@mod:example.org; twice\"\n\n;;\nB; BOB\n",
 	"tabs":             "\"mxid\"\tjoined\nANN\t18:00\nBOB\t18:01\n",
@@ -57,7 +58,7 @@ var savedLists = map[string]string{
 }
 
 // savedColumns is the --column that a list needs, as it has users side by side.
-var savedColumns = map[string]string{"one line": "all", "columns": "User ID"}
+var savedColumns = map[string]string{"columns": "User ID"}
 
 func TestAListIsReadAsPeopleSaveIt(t *testing.T) {
 	for name, content := range savedLists {
@@ -91,8 +92,7 @@ func TestAListThatCouldBeMisreadIsRefusedByLine(t *testing.T) {
 		"syt_secret":                       "names no one",
 		ann + "\nbob":                      `line 2: "bob" is not a user ID`,
 		"ann:spam.example\n" + bob:         `line 1: "ann:spam.example" is not a user ID`,
-		ann + " pestered @mod:example.org": `line 1: "pestered" is not a user ID`,
-		ann + ",pestered @mod:example.org": `line 1: this table has users in more than one column (1, 2)`,
+		ann + ",pestered @mod:example.org": `line 1: "pestered" is not a user ID`,
 		"user_id,why\n" + ann + ",\"spam\n" + bob + ",spam\n": "line 3: this table",
 		"user_id,why\n" + ann + "," + bob + ",spam":           "line 2: this table",
 		"user_id,why\n" + ann + ",spam\nbob,spam":             `line 3: "bob" is not a user ID`,
@@ -162,6 +162,8 @@ func TestATableNeverYieldsTheUsersOfAnotherColumn(t *testing.T) {
 	for _, content := range []string{
 		"spammer,note\nANN,\nBOB,\n",
 		"Raid, 31 January\nANN\nBOB # after MOD, MOD\n",
+		"Raid, 31 January\nuser_id\nANN, BOB\n",
+		"Raiders,,\nANN,BOB\n",
 		"user_id,why\nANN,spam\n#MOD,no\nBOB,spam\n",
 		"room,user_id\n#lobby:example.org,ANN\n# Mod,MOD\n\"#1 fan\",BOB\n",
 		"name,user_id\n\"# one\",ANN\nBob,BOB\n",
