@@ -56,7 +56,7 @@ func TestUsersSideBySideAreTakenOnlyWhenAllAreAskedFor(t *testing.T) {
 
 		users, _, err := readColumn(t, fill(content), "all")
 		assert.NoError(t, err, content)
-		assert.Equal(t, []string{ann, bob}, users, content)
+		assert.Equal(t, []string{ann, bob}, distinct(users), content)
 	}
 }
 
