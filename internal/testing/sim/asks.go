@@ -104,7 +104,9 @@ func (w *world) sweepTime(ctx context.Context, r *room, since int64) {
 
 func (w *world) sweepEvent(ctx context.Context, r *room) {
 	target := w.recent(r)
-	w.sweep(ctx, &record.Ask{Kind: record.ByEvent, Requester: w.requesterFor(target), Room: r.id, Event: target.id})
+	w.sweep(ctx, &record.Ask{
+		Kind: record.ByEvent, Requester: w.requesterFor(target), Room: r.id, Event: target.id, Terms: record.Terms{WithEdits: w.chance(50)},
+	})
 }
 
 func (w *world) requesterFor(target said) string {
@@ -157,6 +159,7 @@ func (w *world) sweepCall(ask *record.Ask) call {
 	for key, value := range (record.Object{
 		"room_id": ask.Room, "user_id": ask.User, "event_id": ask.Event, "since": ask.Since, "until": ask.Until, "dry_run": ask.DryRun,
 		"contains": ask.Contains, "newcomers": ask.Newcomers, "ban": ask.Bans, "include_moderators": ask.IncludeModerators, "previewed_at": ask.PreviewedAt,
+		"with_edits": ask.WithEdits,
 	}) {
 		if !slices.Contains([]any{"", int64(0), false}, value) {
 			body[key] = value

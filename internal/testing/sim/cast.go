@@ -40,6 +40,8 @@ type room struct {
 	cutOff map[string][]string
 	// watched are the events that have been redacted with their relations.
 	watched []said
+	// linked says that it has a predecessor or a successor.
+	linked bool
 }
 
 type said struct{ id, sender, eventType string }
@@ -49,10 +51,13 @@ func (w *world) isLocal(user string) bool {
 }
 
 func (w *world) openRoom() {
-	r := &room{version: pick(w.dice, 1, 3, 6, 8, 9, 10, 10, 11, 11, 12, 12), cutOff: map[string][]string{}, people: []string{w.cast.founder}}
-	var err error
-	r.id, err = w.server.CreateRoom(w.cast.founder, r.version)
-	w.fleet.fail(err)
+	version := pick(w.dice, 1, 3, 6, 8, 9, 10, 10, 11, 11, 12, 12)
+	w.moveInto(w.must(w.server.CreateRoom(w.cast.founder, version, "")), version)
+}
+
+// moveInto has most of the cast join a new room.
+func (w *world) moveInto(roomID string, version int) *room {
+	r := &room{id: roomID, version: version, cutOff: map[string][]string{}, people: []string{w.cast.founder}}
 	w.rooms = append(w.rooms, r)
 	w.story.tell("%s founds %s in version %d", w.cast.founder, r.id, r.version)
 	for _, part := range []struct {
@@ -74,6 +79,7 @@ func (w *world) openRoom() {
 			w.join(r, user)
 		}
 	}
+	return r
 }
 
 // present lists who can send in a room, as far as their own server knows. The bot says nothing.

@@ -142,8 +142,12 @@ func (w *world) recent(r *room) said {
 
 // relate sends children of an event, some of them not valid.
 func (w *world) relate(r *room, parent said, n int) {
+	w.relateBy(r, parent, n, "m.replace", "m.replace", "m.annotation", "m.annotation", "m.thread", "m.reference", "")
+}
+
+func (w *world) relateBy(r *room, parent said, n int, relTypes ...string) {
 	for range n {
-		relType := pick(w.dice, "m.replace", "m.replace", "m.annotation", "m.annotation", "m.thread", "m.reference", "")
+		relType := pick(w.dice, relTypes...)
 		relation := record.Object{"rel_type": relType, "event_id": parent.id}
 		draft := memserver.Draft{Sender: w.speaker(r), Type: "m.room.message", Content: record.Object{"body": "text", "m.relates_to": relation}}
 		complete := w.chance(90)

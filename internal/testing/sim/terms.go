@@ -5,13 +5,14 @@ import (
 	"slices"
 	"time"
 
+	"redactd/internal/testing/sim/memserver"
 	"redactd/internal/testing/sim/record"
 )
 
 // narrow adds one of the filters that any sweep can have.
 func (w *world) narrow(ask *record.Ask) {
 	w.takeOne(
-		option{3, func() { ask.Contains = pick(w.dice, phrases...) }},
+		option{3, func() { ask.Contains, ask.WithEdits = pick(w.dice, phrases...), w.chance(50) }},
 		option{2, func() {
 			ask.Types = pick(w.dice, []string{"m.room.message"}, []string{"m.sticker", record.Encrypted}, []string{record.Member, "m.reaction"})
 		}},
@@ -70,6 +71,30 @@ func (w *world) sweepChildren(ctx context.Context, r *room) {
 	}
 	w.sweep(ctx, ask)
 	w.relate(r, parent, w.IntN(3))
+}
+
+// sweepEdited takes an advert that was edited, by its ID or by its text. Some of the edits fall after the range.
+func (w *world) sweepEdited(ctx context.Context, r *room) {
+	since, target := w.mark(), w.recent(r)
+	if w.chance(70) {
+		sender := w.speaker(r)
+		if w.send(r, memserver.Draft{Sender: sender, Type: "m.room.message", Content: record.Object{"body": advert}}) != "" {
+			target = r.said[len(r.said)-1]
+			w.story.tell("%s: %s sends the advert %s", r.id, sender, target.id)
+		}
+	}
+	w.relateBy(r, target, w.between(1, 2), "m.replace")
+	until := w.mark()
+	w.relate(r, target, w.between(1, 4))
+	if w.chance(25) {
+		w.redactByHand(r, target, w.cast.founder)
+	}
+	ask := &record.Ask{Kind: record.ByEvent, Requester: w.requesterFor(target), Room: r.id, Event: target.id}
+	if ask.WithEdits = w.chance(85); w.chance(50) {
+		ask.Kind, ask.Event, ask.Contains = record.ByTime, "", phrases[0]
+		ask.Since, ask.Until = since, pick(w.dice, 0, until)
+	}
+	w.sweep(ctx, ask)
 }
 
 // confirmPreview runs a time sweep as it was previewed, after a server has delivered more that is dated within its range.

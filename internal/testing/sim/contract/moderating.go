@@ -26,6 +26,43 @@ var moderating = map[string]func(*scene){
 		s.expect(http.StatusForbidden, stranger.Token, http.MethodGet, s.path("/members"), nil)
 	},
 
+	"a knock is a first membership, is pushed with its reason, and can be redacted and banned": func(s *scene) {
+		s.open(11)
+		stranger := s.Register()
+		knock := "/_matrix/client/v3/knock/" + url.PathEscape(s.room)
+		s.expect(http.StatusForbidden, stranger.Token, http.MethodPost, knock, object{})
+		s.put(s.moderator, s.path("/state/m.room.join_rules/"), object{"join_rule": "knock"})
+		s.expect(http.StatusForbidden, stranger.Token, http.MethodPost, s.path("/join"), object{})
+		s.must(stranger.Token, http.MethodPost, knock, object{"reason": "an advert"})
+
+		shown := s.messages("dir", "b", "limit", "1", "filter", withGraph).Get("chunk.0")
+		require.Len(s.t, shown.Get("auth_events").Array(), 3)
+		eventID := shown.Get("event_id").Str
+		require.Equal(s.t, "an advert", s.pushed(eventID).Get("content.reason").Str)
+		require.False(s.t, s.pushed(eventID).Get("unsigned.replaces_state").Exists())
+		require.Equal(s.t, []string{eventID}, ids(s.get(s.moderator.Token, s.path("/members?membership=knock"))))
+
+		ban := s.setMember(s.moderator, stranger.ID, object{"membership": "ban"})
+		require.Equal(s.t, eventID, s.pushed(ban).Get("unsigned.replaces_state").Str)
+		s.redact(s.moderator, eventID)
+		require.JSONEq(s.t, `{"membership":"knock"}`, s.event(eventID).Get("content").Raw)
+	},
+
+	"an upgraded room and its successor name each other, and a member who follows joins for the first time": func(s *scene) {
+		for _, version := range []string{"11", "12"} {
+			s.open(10)
+			old, tombstone, members := s.room, s.path("/state/m.room.tombstone/"), s.path("/members")
+			s.expect(http.StatusNotFound, s.moderator.Token, http.MethodGet, tombstone, nil)
+			s.room = s.must(s.moderator.Token, http.MethodPost, s.path("/upgrade"), object{"new_version": version}).Get("replacement_room").Str
+			require.Equal(s.t, s.room, s.get(s.moderator.Token, tombstone).Get("replacement_room").Str)
+			require.Equal(s.t, old, s.get(s.moderator.Token, s.path("/state/m.room.create/")).Get("predecessor.room_id").Str)
+			require.Contains(s.t, texts(s.get(s.moderator.Token, members).Get("chunk.#.state_key")), s.member.ID)
+
+			s.must(s.member.Token, http.MethodPost, s.path("/join"), object{})
+			require.False(s.t, s.get(s.member.Token, s.path("/state/m.room.member/%s?format=event", s.member.ID)).Get("unsigned.replaces_state").Exists())
+		}
+	},
+
 	"a redacted invite stands, until someone with power kicks its target": func(s *scene) {
 		s.open(11)
 		guest := s.Register()

@@ -133,7 +133,7 @@ var reading = map[string]func(*scene){
 		s.expect(http.StatusForbidden, s.moderator.Token, http.MethodGet, state, nil)
 	},
 
-	"a redacted parent's relations lack its edits": func(s *scene) {
+	"a redacted parent's relations lack its edits, which history still shows": func(s *scene) {
 		s.open(11)
 		parent := s.send(s.member, 1)[0]
 		edit := s.put(s.member, s.path("/send/m.room.message/%s", rand.Text()), object{
@@ -152,5 +152,8 @@ var reading = map[string]func(*scene){
 
 		s.redact(s.member, parent)
 		require.Equal(s.t, []string{reaction}, ids(s.get(s.moderator.Token, path)))
+		inHistory := s.messages("dir", "b", "limit", "1", "filter", bySender(s.member.ID)).Get("chunk.0")
+		require.Equal(s.t, edit, inHistory.Get("event_id").Str)
+		require.Equal(s.t, parent, inHistory.Get(`content.m\.relates_to.event_id`).Str)
 	},
 }

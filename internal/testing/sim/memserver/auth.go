@@ -56,7 +56,7 @@ func (r *room) level(st state, user string) int {
 	return st.setting(st.setting(0, "users_default"), "users", user)
 }
 
-// authorise applies the rules of a public room.
+// authorise applies the rules of a room that is public, or that one knocks on.
 // https://spec.matrix.org/v1.16/rooms/v12/#authorisation-rules
 func (r *room) authorise(st state, e *event) error {
 	if e.Type == record.Create {
@@ -82,14 +82,18 @@ func (r *room) authoriseMember(st state, e *event) error {
 	target, wanted := *e.StateKey, e.Text("membership")
 	was, level := st.membership(target), r.level(st, e.Sender)
 	outranks := st.membership(e.Sender) == "join" && level > r.level(st, target)
+	rules := st[stateKey{record.JoinRules, ""}]
+	closed := rules != nil && rules.Text("join_rule") == "knock"
 	var allowed bool
 	switch {
 	case wanted == "join":
-		allowed = target == e.Sender && was != "ban"
+		allowed = target == e.Sender && was != "ban" && (!closed || was == "join" || was == "invite")
+	case wanted == "knock":
+		allowed = target == e.Sender && closed && r.version >= 7 && !slices.Contains([]string{"join", "invite", "ban"}, was)
 	case wanted == "invite":
 		allowed = st.membership(e.Sender) == "join" && was != "join" && was != "ban"
 	case wanted == "leave" && target == e.Sender:
-		allowed = was == "join" || was == "invite"
+		allowed = was == "join" || was == "invite" || was == "knock"
 	case wanted == "leave":
 		allowed = outranks && level >= st.setting(50, "kick") && (was != "ban" || level >= st.setting(50, "ban"))
 	case wanted == "ban":

@@ -69,7 +69,7 @@ func (m *memory) Register() contract.Account {
 }
 
 func (m *memory) CreateRoom(founder contract.Account, version int) string {
-	room, err := m.server.CreateRoom(founder.ID, version)
+	room, err := m.server.CreateRoom(founder.ID, version, "")
 	require.NoError(m.t, err)
 	return room
 }

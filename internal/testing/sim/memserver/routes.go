@@ -44,6 +44,8 @@ func (s *Server) newRoutes() http.Handler {
 		"PUT " + room + "/send/{type}/{txn}":                    s.once(s.sendEvent),
 		"PUT " + room + "/redact/{event}/{txn}":                 s.once(s.redact),
 		"POST " + room + "/join":                                s.ownMembership("join"),
+		"POST " + client + "/knock/{room}":                      s.ownMembership("knock"),
+		"POST " + room + "/upgrade":                             s.upgradeRoom,
 		"POST " + room + "/leave":                               s.ownMembership("leave"),
 		"POST " + room + "/ban":                                 s.othersMembership("ban"),
 		"POST " + room + "/invite":                              s.othersMembership("invite"),

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"reflect"
 	"slices"
-	"strconv"
 	"time"
 
 	"redactd/internal/testing/sim/record"
@@ -19,35 +18,6 @@ type Draft struct {
 	Redacts            string
 	// Claimed is a remote sender's timestamp, or zero for the true one.
 	Claimed time.Time
-}
-
-// CreateRoom makes a public room with Synapse's usual power levels, and returns its ID.
-func (s *Server) CreateRoom(founder string, version int) (string, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	r := &room{id: fmt.Sprintf("!room%d", len(s.rooms)+1), version: version, remotes: map[string]*remote{}}
-	create, users := record.Object{"room_version": strconv.Itoa(version)}, record.Object{}
-	if version < 11 {
-		create["creator"] = founder
-	}
-	if version < 12 {
-		r.id += ":" + s.name
-		users[founder] = 100
-	}
-	s.rooms[r.id] = r
-	for _, draft := range []Draft{
-		{Type: record.Create, StateKey: new(""), Content: create},
-		{Type: record.Member, StateKey: &founder, Content: record.Object{"membership": "join"}},
-		{Type: record.PowerLevels, StateKey: new(""), Content: record.Object{"users": users, "ban": 50, "kick": 50, "redact": 50}},
-		{Type: record.JoinRules, StateKey: new(""), Content: record.Object{"join_rule": "public"}},
-		{Type: "m.room.history_visibility", StateKey: new(""), Content: record.Object{"history_visibility": "shared"}},
-	} {
-		draft.Room, draft.Sender = r.id, founder
-		if _, err := s.send(draft, nil); err != nil {
-			return "", err
-		}
-	}
-	return r.id, nil
 }
 
 // Send sends an event from its sender's server, and returns its ID. It fails if that server would refuse.

@@ -64,7 +64,7 @@ func (s *Server) othersMembership(membership string) handler {
 	return func(q *request) (any, error) {
 		user, _ := q.body["user_id"].(string)
 		r := s.rooms[q.PathValue("room")]
-		if r != nil && membership == "leave" && !slices.Contains([]string{"join", "invite"}, r.state.membership(user)) {
+		if r != nil && membership == "leave" && !slices.Contains([]string{"join", "invite", "knock"}, r.state.membership(user)) {
 			return nil, forbidden("The target user is not in the room")
 		}
 		return record.Object{}, s.setMembership(q, user, membership)

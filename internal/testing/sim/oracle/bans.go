@@ -98,7 +98,7 @@ func (j *judge) checkFlag(s, ban *sweep) {
 	switch {
 	case s.takesSomeKinds():
 		j.fault(FairBan, s.Reason, ban.ban, "it has the flag, though only some kinds of event were selected")
-	case s.Since != 0 && j.newcomer(ban.Room, ban.User, j.bounds(s)) == keep:
+	case s.Since != 0 && j.newcomer(s, ban.Room, ban.User) == keep:
 		j.fault(FairBan, s.Reason, ban.ban, "it has the flag, though %s was there before the range", ban.User)
 	}
 	for _, e := range j.rooms[ban.Room].events {
@@ -114,7 +114,7 @@ func (j *judge) checkFlag(s, ban *sweep) {
 // needsFlag reports whether the sweep selected, beyond doubt, all that a ban's target had sent.
 func (j *judge) needsFlag(s *sweep, ban *event) bool {
 	r, user := j.rooms[ban.Room], *ban.StateKey
-	return !s.takesSomeKinds() && s.Until == 0 && (s.Since == 0 || j.newcomer(ban.Room, user, j.bounds(s)) == take) &&
+	return !s.takesSomeKinds() && s.Until == 0 && (s.Since == 0 || j.newcomer(s, ban.Room, user) == take) &&
 		r.always(record.Span{From: s.During.From, To: ban.Arrived}, func(st *state) bool { return st.moderates(s.Requester) }) &&
 		!slices.ContainsFunc(r.events, func(e *event) bool {
 			return e.Sender == user && by(e.Reachable, ban.Arrived) && j.selects(s, e).duty != take

@@ -52,9 +52,9 @@ func (j *judge) mayBeFoundLate(s *sweep, roomID, user string) bool {
 		})
 }
 
-// marks reports whether an event is of a kind that selects its sender: one that a sweep can take, or a join.
+// marks reports whether an event is of a kind that selects its sender: one that a sweep can take, a join or a knock.
 func (j *judge) marks(s *sweep, e *event) bool {
-	return j.sweepable(s, e) || e.Type == record.Member && e.Text("membership") == "join"
+	return j.sweepable(s, e) || e.Type == record.Member && slices.Contains([]string{"join", "knock"}, e.Text("membership"))
 }
 
 // mayBeChosen reports whether a user can have been selected in a room before the sweep's first ban or redaction there.

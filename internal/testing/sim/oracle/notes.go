@@ -25,10 +25,24 @@ func (j *judge) checkNotes(s *sweep) {
 				j.fault(TrueNotes, s.Reason, nil, "the record does not bear out %+v", note)
 			}
 		}
+		if j.owesUpgradeNote(s, report) && !s.saysAt(&j.Calms[i], "room_upgraded", s.Room) {
+			j.fault(TrueNotes, s.Reason, nil, "it does not say that its room has been replaced")
+		}
 		if report.State == "done" && s.saysAt(&j.Calms[i], lookingAgain, "") && !report.Watching {
 			j.fault(TrueNotes, s.Reason, nil, "it will look again, but is not watching")
 		}
 	}
+}
+
+// owesUpgradeNote reports whether a sweep has finished in a room that had a tombstone by its start, which it could read.
+func (j *judge) owesUpgradeNote(s *sweep, report record.Report) bool {
+	r := j.rooms[s.Room]
+	if r == nil || r.tombstone == nil || !s.viaAPI() || s.Global || report.State != "done" {
+		return false
+	}
+	span := j.atWork(s, s.During.To)
+	return by(r.tombstone.Arrived, span.From) && !j.troubled(span) && j.inNamespace(s.Requester) &&
+		r.always(span, func(st *state) bool { return st.joined(s.Requester) && j.authorised(s, st) })
 }
 
 // isSo reports whether the record shows a note's cause by the end of a span. Known is false for the codes that bearsOut judges alone.
@@ -48,13 +62,18 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 		}), true
 	case "room_upgraded":
 		return some(func(e *event) bool { return e.Type == record.Tombstone }), true
+	case "predecessor_unread":
+		return some(func(e *event) bool {
+			old := j.rooms[e.Room].predecessor
+			return e.Type == record.Create && old != "" && (j.unreadable(old, span, s.Requester) || j.troubled(span))
+		}), true
 	case "replies_quote":
 		return some(func(e *event) bool { return j.isAbout(s, j.byID[repliesTo(e)]) }), true
 	case "invites_open":
 		return some(func(e *event) bool { return e.Text("membership") == "invite" && j.picks(s, e) != keep }), true
 	case "hidden_by_flag":
 		return j.cancelledBy(s, span.To) && (s.Kind == record.Ban || len(s.watching) > 0), true
-	case "restored", "restored_gap", "policy_server", "predecessor_unread", "soft_failed_unseen", "files_stay", "quarantine_copies", "media_encrypted":
+	case "restored", "restored_gap", "policy_server", "soft_failed_unseen", "files_stay", "quarantine_copies", "media_encrypted":
 		// No history has their causes.
 		return false, true
 	}

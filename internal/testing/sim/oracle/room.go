@@ -11,6 +11,9 @@ import (
 
 type room struct {
 	version int
+	// predecessor is the room that its create event names, and tombstone the event by which it was replaced.
+	predecessor string
+	tombstone   *event
 	// events are in the order in which they were really sent.
 	events []*event
 	states []*state
@@ -31,13 +34,18 @@ func newRoom(create *event) *room {
 	if version >= 12 {
 		first.almighty = create.Sender
 	}
-	return &room{version: version, states: []*state{first}}
+	predecessor, _ := create.Content["predecessor"].(record.Object)
+	roomID, _ := predecessor["room_id"].(string)
+	return &room{version: version, predecessor: roomID, states: []*state{first}}
 }
 
 func (r *room) apply(e *event) {
 	next := *r.states[len(r.states)-1]
 	switch {
 	case e.StateKey == nil:
+		return
+	case e.Type == record.Tombstone:
+		r.tombstone = e
 		return
 	case e.Type == record.PowerLevels:
 		next.levels = e.Content

@@ -35,6 +35,35 @@ const (
 )
 
 func (j *judge) selects(s *sweep, e *event) verdict {
+	v := j.selectsItself(s, e)
+	if s.WithEdits && v.duty != take {
+		if edit := j.selectsEdit(s, e); edit.duty > v.duty {
+			return edit
+		}
+	}
+	return v
+}
+
+// selectsEdit gives a valid edit the fate of its message, whatever its own time or text.
+func (j *judge) selectsEdit(s *sweep, e *event) verdict {
+	relation, _ := e.Content["m.relates_to"].(record.Object)
+	eventID, _ := relation["event_id"].(string)
+	parent, span := j.byID[eventID], j.atWork(s, s.During.To)
+	if parent == nil || !by(e.Reachable, span.To) {
+		return verdict{}
+	}
+	taken := j.selectsItself(s, parent).duty
+	v := verdict{duty: take, why: "it is an edit of a selected message"}.within(j.isChildOf(s, e, parent, []string{"m.replace"}).duty, "")
+	switch textless := s.Contains != "" && j.goneBy(parent, span.To) && j.redactions[parent.ID][0].Text("reason") != s.Reason; {
+	case taken < either, textless && j.goneBy(parent, s.During.From):
+		return verdict{}
+	case taken != take, textless, j.age(s, parent) != take, !by(e.Reachable, s.During.From), s.PreviewedAt != 0 && e.Reachable.UnixMilli() >= s.PreviewedAt:
+		return v.within(either, "")
+	}
+	return v
+}
+
+func (j *judge) selectsItself(s *sweep, e *event) verdict {
 	switch {
 	case e.Room != s.Room && !s.Global:
 		return verdict{why: "it is in another room"}
@@ -94,10 +123,13 @@ func (j *judge) recorded(s *sweep, e *event) duty {
 }
 
 func (j *judge) isChild(s *sweep, e *event) verdict {
-	parent := j.byID[s.Event]
+	return j.isChildOf(s, e, j.byID[s.Event], s.RelTypes)
+}
+
+func (j *judge) isChildOf(s *sweep, e, parent *event, relTypes []string) verdict {
 	relation, _ := e.Content["m.relates_to"].(record.Object)
 	relType, _ := relation["rel_type"].(string)
-	if relType == "" || relation["event_id"] != parent.ID || !slices.Contains(s.RelTypes, relType) && !slices.Contains(s.RelTypes, "*") {
+	if relType == "" || relation["event_id"] != parent.ID || !slices.Contains(relTypes, relType) && !slices.Contains(relTypes, "*") {
 		return verdict{why: "it is no child of a type that was asked for"}
 	}
 	parentRelation, _ := parent.Content["m.relates_to"].(record.Object)
@@ -116,7 +148,7 @@ func (j *judge) isChild(s *sweep, e *event) verdict {
 
 // readsParentBy is the last moment at which a sweep can have its first look at the parent.
 func (j *judge) readsParentBy(s *sweep) time.Time {
-	if s.Kind == record.ByRelation {
+	if s.viaAPI() {
 		return j.atWork(s, s.During.To).To
 	}
 	return s.During.To

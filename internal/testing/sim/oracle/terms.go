@@ -68,7 +68,7 @@ func (j *judge) filter(s *sweep, e *event, v verdict) verdict {
 		v = j.sparingProfile(s, e, v)
 	}
 	if s.Newcomers {
-		v = v.within(j.newcomer(e.Room, e.Sender, j.bounds(s)), "its sender is no newcomer")
+		v = v.within(j.newcomer(s, e.Room, e.Sender), "its sender is no newcomer")
 	}
 	return v
 }
@@ -126,7 +126,7 @@ func (j *judge) checkSenders(s *sweep) {
 	matched := 0
 	for _, sender := range s.Preview.Senders {
 		matched += sender.Matched
-		if sender.Newcomer && !s.Global && (s.Since == 0 || j.newcomer(s.Room, sender.User, j.bounds(s)) == keep) {
+		if sender.Newcomer && !s.Global && (s.Since == 0 || j.newcomer(s, s.Room, sender.User) == keep) {
 			j.fault(FairAnswer, s.Reason, nil, "%s is shown as a newcomer", sender.User)
 		}
 		for _, eventID := range sender.Samples {

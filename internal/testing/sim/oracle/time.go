@@ -84,7 +84,7 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 	case !mayHaveCome:
 		return verdict{why: "it is dated outside the range, and came outside it"}
 	}
-	named, newcomer := s.Kind != record.ByTime && !s.fitsEveryone(), j.newcomer(e.Room, e.Sender, b)
+	named, newcomer := s.Kind != record.ByTime && !s.fitsEveryone(), j.newcomer(s, e.Room, e.Sender)
 	if e.Claimed < b.since && !named && newcomer == keep {
 		if came {
 			return verdict{duty: keepAndCount, why: "it is dated before the range but came within it, from someone who was there before"}

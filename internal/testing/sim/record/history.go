@@ -111,6 +111,7 @@ type Terms struct {
 	Users, Globs, Except, Types        []string
 	Contains                           string
 	Newcomers, Bans, IncludeModerators bool
+	WithEdits                          bool
 	PreviewedAt                        int64
 }
 
