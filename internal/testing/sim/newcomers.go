@@ -84,3 +84,28 @@ func (w *world) upgradeRaid(ctx context.Context, old *room) {
 	}
 	w.sweepNewcomers(ctx, r, since)
 }
+
+// openArchive makes a room whose history is longer than a sweep's first pages.
+func (w *world) openArchive() {
+	w.openRoom()
+	w.archive, w.rooms = w.rooms[0], nil
+	scribe := w.server.Register("scribe")
+	w.join(w.archive, scribe)
+	w.say(w.archive, scribe, 420, 0)
+}
+
+// raidArchive repels a raid there with nothing else going on, so that every read of the room is that sweep's.
+func (w *world) raidArchive(ctx context.Context) {
+	w.setFlow(memserver.Prompt)
+	w.fleet.fail(w.awaitCalm(ctx))
+	since := w.mark()
+	for _, regular := range w.cast.regulars {
+		w.say(w.archive, regular, 1, 0)
+		w.raider(w.archive)
+	}
+	w.fleet.fail(w.awaitCalm(ctx))
+	ask := &record.Ask{Kind: record.ByTime, Requester: w.cast.founder, Room: w.archive.id, Since: since}
+	ask.Newcomers, ask.Bans = true, true
+	w.ask(ctx, ask, w.sweepCall(ask))
+	w.fleet.fail(w.awaitCalm(ctx))
+}

@@ -18,6 +18,9 @@ func (w *world) playPast() {
 	} else {
 		w.server.Inherit(raidServer)
 	}
+	if w.history.Settings.Software != record.Synapse {
+		w.openArchive()
+	}
 	for range w.between(1, 3) {
 		w.openRoom()
 	}
@@ -73,8 +76,12 @@ func (w *world) live(r *room) {
 }
 
 func (w *world) playPresent(ctx context.Context) error {
-	w.setFlow(pick(w.dice, memserver.Prompt, memserver.Prompt, memserver.Prompt, memserver.Trickling, memserver.Stalled))
-	w.server.PushTo(w.fleet.address)
+	flow := pick(w.dice, memserver.Prompt, memserver.Prompt, memserver.Prompt, memserver.Trickling, memserver.Stalled)
+	w.setFlow(flow)
+	if w.server.PushTo(w.fleet.address); w.archive != nil {
+		w.raidArchive(ctx)
+		w.setFlow(flow)
+	}
 	w.badness = pick(w.dice, 0, 1, 2, 4)
 	for range w.between(2, 4) {
 		if err := w.revive(ctx); err != nil {

@@ -43,6 +43,8 @@ type world struct {
 	replicas int
 	cast     cast
 	rooms    []*room
+	// archive is a room with a long history, in which no step but one is taken. Synapse's seeds have none.
+	archive *room
 	// moments are times that a sweep's range can begin or end at.
 	moments []int64
 	serial  int
@@ -118,6 +120,10 @@ func (w *world) chooseSettings(name, bot string) record.Settings {
 	settings := record.Settings{
 		ServerName: name, Bot: bot, Operator: w.cast.operator, Outsider: w.cast.outsider,
 		AdminToken: w.chance(50), AllStays: w.chance(15), OnlyOperatorsRedactOthers: w.chance(4),
+	}
+	if w.IntN(6) == 0 {
+		settings.Software = pick(w.dice, record.Continuwuity, record.Tuwunel)
+		w.server.BehaveAs(settings.Software)
 	}
 	if w.chance(20) {
 		settings.SelfWindow, settings.OperatorWindow = 6*time.Hour, 12*time.Hour

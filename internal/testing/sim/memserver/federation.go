@@ -82,7 +82,7 @@ func (s *Server) CutOff(roomID, server string) {
 
 // Reconnect ends CutOff, and delivers what the remote server sent meanwhile. With onlyNewest the server sends just
 // its last event, as after an outage. The homeserver fetches the ten before that, and the rest are a gap until
-// someone reads back to them. State is never left in a gap.
+// someone reads back to them. State is never left in a gap, and the other kinds of homeserver fetch it all.
 func (s *Server) Reconnect(roomID, server string, onlyNewest bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -91,7 +91,7 @@ func (s *Server) Reconnect(roomID, server string, onlyNewest bool) {
 	outbox := origin.outbox
 	origin.apart, origin.outbox = nil, nil
 	for i, e := range outbox {
-		if !onlyNewest || i >= len(outbox)-1-fetchedWithNewest || e.StateKey != nil {
+		if !onlyNewest || s.isConduit() || i >= len(outbox)-1-fetchedWithNewest || e.StateKey != nil {
 			s.receive(r, origin, e)
 		}
 	}

@@ -136,13 +136,16 @@ func (s *Server) messages(q *request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := s.readPage(q, v.room, 10)
-	if err != nil {
-		return nil, err
-	}
 	var f filter
 	if json.Unmarshal([]byte(cmp.Or(q.URL.Query().Get("filter"), "{}")), &f) != nil {
 		return nil, invalid("filter")
+	}
+	if s.isConduit() {
+		return s.conduitMessages(q, v, f)
+	}
+	p, err := s.readPage(q, v.room, 10)
+	if err != nil {
+		return nil, err
 	}
 	// The token that a forward page begins with by default lies before the first arrival, and so after all that was backfilled.
 	arrivalsOnly := p.forward && !q.URL.Query().Has("from")
@@ -206,6 +209,9 @@ func (s *Server) relations(q *request) (any, error) {
 	parent := s.byID[q.PathValue("event")]
 	if !v.sees(parent) {
 		return nil, notFound("Event")
+	}
+	if s.isConduit() {
+		return s.conduitRelations(q, v, parent)
 	}
 	p, err := s.readPage(q, v.room, 5)
 	if err != nil {

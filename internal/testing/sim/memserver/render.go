@@ -38,7 +38,7 @@ func (s *Server) render(e *event, f format) record.Object {
 		"event_id": e.ID, "room_id": e.Room, "sender": e.Sender, "type": e.Type,
 		"origin_server_ts": e.Claimed, "content": content, "unsigned": unsigned,
 	}
-	if s.isLocal(e.Sender) {
+	if s.isLocal(e.Sender) || s.isConduit() {
 		unsigned["age"] = s.now().UnixMilli() - e.Claimed
 	}
 	if e.StateKey != nil {
@@ -47,7 +47,7 @@ func (s *Server) render(e *event, f format) record.Object {
 	if e.Redacts != "" && (e.redactedBy == nil || r.version >= 11) {
 		shown["redacts"], content["redacts"] = e.Redacts, e.Redacts
 	}
-	tellsReplaced := e.replaces != nil && !e.Backfilled && !e.Inherited
+	tellsReplaced := e.replaces != nil && !e.Backfilled && !e.Inherited && (e.redactedBy == nil || !s.isConduit())
 	if tellsReplaced {
 		unsigned["replaces_state"] = e.replaces.ID
 	}
@@ -62,7 +62,7 @@ func (s *Server) render(e *event, f format) record.Object {
 	}
 	if f.graph {
 		shown["depth"], shown["prev_events"], shown["auth_events"] = e.Depth, r.references(e.prev), r.references(e.auth)
-	} else {
+	} else if !s.isConduit() {
 		shown["user_id"] = e.Sender
 	}
 	return shown

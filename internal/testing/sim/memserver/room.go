@@ -72,7 +72,9 @@ type room struct {
 // store gives an event its place on the homeserver.
 func (s *Server) store(r *room, e *event) {
 	e.Arrived = s.now()
-	s.markReachable(e)
+	if s.markReachable(e); e.SoftFailed && s.isConduit() {
+		return
+	}
 	if e.Backfilled {
 		s.backfilled--
 		e.Stream = s.backfilled

@@ -62,8 +62,8 @@ func (s *Server) newRoutes() http.Handler {
 	} {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, handle) })
 	}
-	for _, software := range []string{"continuwuity", "conduwuit", "tuwunel"} {
-		mux.Handle("GET /_"+software+"/server_version", http.NotFoundHandler())
+	for _, software := range []record.Software{record.Continuwuity, "conduwuit", record.Tuwunel} {
+		mux.Handle("GET /_"+string(software)+"/server_version", s.serverVersion(software))
 	}
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		s.serve(w, r, func(q *request) (any, error) {
@@ -107,13 +107,17 @@ func bearer(r *http.Request) string {
 func (s *Server) authenticate(q *request) error {
 	token := bearer(q.Request)
 	if q.admin = strings.HasPrefix(q.URL.Path, "/_synapse/admin/"); q.admin {
+		if s.software == record.Continuwuity {
+			_, err := lacking(q)
+			return err
+		}
 		if token != AdminToken {
 			return forbidden("You are not a server admin")
 		}
 		return nil
 	}
 	if token == AppserviceToken {
-		if q.user = cmp.Or(q.URL.Query().Get("user_id"), s.bot); s.accounts[q.user] == nil || !InNamespace(q.user) {
+		if q.user = cmp.Or(q.URL.Query().Get("user_id"), s.bot); s.accounts[q.user] == nil && !s.isConduit() || !InNamespace(q.user) {
 			return forbidden("The appservice cannot act as %s", q.user)
 		}
 		return nil

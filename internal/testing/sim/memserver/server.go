@@ -1,6 +1,6 @@
 // Package memserver is a homeserver in memory that behaves as Synapse does wherever redactd can
-// tell, which package contract checks. It plays the remote servers too, can be made to fail, and
-// knows when each event was really sent.
+// tell, which package contract checks, or else as continuwuity or tuwunel. It plays the remote
+// servers too, can be made to fail, and knows when each event was really sent.
 package memserver
 
 import (
@@ -48,6 +48,8 @@ type Server struct {
 	pushes             pushes
 	faults             faults
 	unserved           []string
+	software           record.Software
+	readToStart        map[string][]time.Time
 	inheritsFrom       string
 }
 
@@ -67,7 +69,7 @@ func New(name, bot string) *Server {
 		name: name, bot: bot, client: &http.Client{Transport: &http.Transport{}},
 		accounts: map[string]account{bot: {}}, rooms: map[string]*room{}, byID: map[string]*event{},
 		made: map[bool]int{}, transactions: map[string]string{}, pushes: pushes{flow: Lost, wake: make(chan struct{}, 1)},
-		faults: faults{heldBans: map[string][]record.Span{}},
+		faults: faults{heldBans: map[string][]record.Span{}}, readToStart: map[string][]time.Time{},
 	}
 	s.closed, s.stop = context.WithCancel(context.Background())
 	s.routes = s.newRoutes()
@@ -142,7 +144,7 @@ func (s *Server) Record(history *record.History) {
 		history.Outages = append(history.Outages, copied)
 	}
 	history.Troubles = append(history.Troubles, s.faults.struck...)
-	history.HeldBans = maps.Clone(s.faults.heldBans)
+	history.HeldBans, history.ReadToStart = maps.Clone(s.faults.heldBans), maps.Clone(s.readToStart)
 }
 
 // Unserved lists the requests that the server has no route for.

@@ -17,10 +17,11 @@ func (s *Server) sendAs(q *request, draft Draft) (string, error) {
 }
 
 // once answers a repeated transaction from memory. As in Synapse, the appservice's are told apart by their path alone.
+// The other kinds of homeserver forget a redaction's.
 func (s *Server) once(send func(*request) (string, error)) handler {
 	return func(q *request) (any, error) {
 		key := bearer(q.Request) + q.URL.Path
-		if s.transactions[key] == "" {
+		if s.transactions[key] == "" || s.isConduit() && q.PathValue("event") != "" {
 			eventID, err := send(q)
 			if err != nil {
 				return nil, err
@@ -44,11 +45,14 @@ func (s *Server) setState(q *request) (any, error) {
 	return record.Object{"event_id": eventID}, err
 }
 
-// setMembership keeps the body's reason and drops its other keys, MSC4293's flag among them.
+// setMembership keeps the body's reason and drops its other keys, MSC4293's flag among them unless the server is continuwuity.
 func (s *Server) setMembership(q *request, user, membership string) error {
 	content := record.Object{"membership": membership}
 	if reason, given := q.body["reason"]; given {
 		content["reason"] = reason
+	}
+	if flag := "org.matrix.msc4293.redact_events"; q.body[flag] == true && s.software == record.Continuwuity {
+		content[flag] = true
 	}
 	_, err := s.sendAs(q, Draft{Type: record.Member, StateKey: &user, Content: content})
 	return err

@@ -32,6 +32,7 @@ func (j *judge) newcomer(s *sweep, roomID, user string) duty {
 
 // firstCame says whether a user's first member event of some kinds counts as being within a range. That it arrived then is
 // not enough, as federation can be slow: it has to be dated within the range, or descend from a local event that is.
+// Only Synapse shows what an event descends from.
 func (j *judge) firstCame(r *room, user string, b bounds, memberships ...string) duty {
 	i := slices.IndexFunc(r.events, func(m *event) bool {
 		return m.IsMemberEventOf(user) && slices.Contains(memberships, m.Text("membership"))
@@ -47,7 +48,7 @@ func (j *judge) firstCame(r *room, user string, b bounds, memberships ...string)
 		return keep
 	case !first || !b.surelyHolds(sent) || !b.surelyHolds(reached):
 		return either
-	case b.surelyHolds(join.Claimed), j.provablyCame(join, b) && j.followsLocal(join, b.since, map[string]bool{}):
+	case b.surelyHolds(join.Claimed), j.Settings.Software == record.Synapse && j.provablyCame(join, b) && j.followsLocal(join, b.since, map[string]bool{}):
 		return take
 	}
 	return either

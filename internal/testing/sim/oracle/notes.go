@@ -60,6 +60,8 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 		return !s.DryRun && s.Kind != record.RedactUser && some(func(e *event) bool {
 			return e.Type == record.Create && (j.troubled(span) || j.mayShowGap(e.Room, span)) || e.SoftFailed && !j.Settings.AdminToken
 		}), true
+	case "soft_failed_unseen":
+		return j.Settings.Software != record.Synapse, true
 	case "room_upgraded":
 		return some(func(e *event) bool { return e.Type == record.Tombstone }), true
 	case "predecessor_unread":
@@ -73,7 +75,7 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 		return some(func(e *event) bool { return e.Text("membership") == "invite" && j.picks(s, e) != keep }), true
 	case "hidden_by_flag":
 		return j.cancelledBy(s, span.To) && (s.Kind == record.Ban || len(s.watching) > 0), true
-	case "restored", "restored_gap", "policy_server", "soft_failed_unseen", "files_stay", "quarantine_copies", "media_encrypted":
+	case "restored", "restored_gap", "policy_server", "files_stay", "quarantine_copies", "media_encrypted":
 		// No history has their causes.
 		return false, true
 	}

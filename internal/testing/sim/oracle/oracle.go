@@ -26,6 +26,7 @@ const (
 	Once         Rule = "done twice"
 	TrueCounts   Rule = "the counts are wrong"
 	TrueComplete Rule = "the word \"complete\" is wrong"
+	Frugal       Rule = "read without need"
 	TrueNotes    Rule = "a note is wrong"
 	TrueAudit    Rule = "the audit log is wrong"
 	FairAnswer   Rule = "the answer is wrong"
@@ -74,12 +75,14 @@ type judge struct {
 	shared map[string][]string
 }
 
-// Check judges a history that has ended in a calm. It may change reasons in it.
+// Check judges a history that has ended in a calm. It may change reasons and settings in it.
 func Check(history *record.History) Result {
 	j := &judge{
 		History: history, byID: map[string]*event{}, rooms: map[string]*room{},
 		redactions: map[string][]*event{}, byReason: map[string]*sweep{}, shared: map[string][]string{},
 	}
+	// On other homeservers than Synapse, an admin token shows and does nothing more.
+	j.Settings.AdminToken = j.Settings.AdminToken && j.Settings.Software == record.Synapse
 	j.readEvents()
 	j.readAsks()
 	j.readRenewals()
@@ -113,6 +116,10 @@ func Check(history *record.History) Result {
 		j.checkComplete(s)
 		j.checkNotes(s)
 		j.checkStopped(s)
+		if j.Settings.Software != record.Synapse {
+			j.checkBlindness(s)
+			j.checkReads(s)
+		}
 	}
 	j.checkAudit()
 	return j.Result

@@ -33,7 +33,7 @@ func newDay() *day {
 	d := &day{now: time.UnixMilli(1_800_000_000_000), report: record.RoomReport{Room: room}}
 	d.Settings, d.Installed = record.Settings{ServerName: "home", Bot: "@bot:home", Operator: "@op:home"}, d.now
 	// Events are handed out by pointer, so the list must not move.
-	d.Events = make([]record.Event, 0, 100)
+	d.Events = make([]record.Event, 0, 500)
 	d.state(moderator, record.Create, "", record.Object{"room_version": "11"})
 	d.state(moderator, record.PowerLevels, "", record.Object{"users": record.Object{moderator: 100}})
 	for _, user := range []string{moderator, regular, spammer} {

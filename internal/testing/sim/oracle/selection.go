@@ -69,6 +69,8 @@ func (j *judge) selectsItself(s *sweep, e *event) verdict {
 		return verdict{why: "it is in another room"}
 	case e.Reachable.IsZero():
 		return verdict{why: "the homeserver has not heard of it"}
+	case e.SoftFailed && j.Settings.Software != record.Synapse:
+		return verdict{why: "the homeserver shows it to no one"}
 	case s.Kind == record.Ban:
 		return j.selectsStay(s, e)
 	case s.Kind == record.RedactEvent:

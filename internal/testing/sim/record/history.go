@@ -19,7 +19,9 @@ type History struct {
 	Kills []Span
 	// HeldBans holds, by room, the times for which a 429 told redactd to wait with a ban.
 	HeldBans map[string][]Span
-	Asks     []*Ask
+	// ReadToStart holds, by room, the times at which a backward page of everyone's events reached its first event.
+	ReadToStart map[string][]time.Time
+	Asks        []*Ask
 	// Cancels holds, by a sweep's reason, the request to stop it.
 	Cancels map[string]Cancel
 	// Origins holds, by event ID, the sends that went through redactd.
@@ -36,6 +38,8 @@ type History struct {
 // Settings are those of redactd's that change what a sweep takes.
 type Settings struct {
 	ServerName, Bot, Operator string
+	// Software is what the homeserver behaves as.
+	Software Software
 	// Outsider is the one local user whom the registration leaves out.
 	Outsider                   string
 	AdminToken, AllStays       bool
@@ -45,6 +49,16 @@ type Settings struct {
 	BanWord    string
 	StateTypes []string
 }
+
+// Software is a kind of homeserver.
+type Software string
+
+// The kinds. The last two share their origin, and most of their ways.
+const (
+	Synapse      Software = ""
+	Continuwuity Software = "continuwuity"
+	Tuwunel      Software = "tuwunel"
+)
 
 // Origin is the address that an event was sent from, and how long the request took.
 type Origin struct {

@@ -1,0 +1,44 @@
+package oracle
+
+import (
+	"slices"
+	"time"
+
+	"redactd/internal/testing/sim/record"
+)
+
+// longHistory is a number of events that the first pages of a sweep do not reach past.
+const longHistory = 400
+
+// checkBlindness wants every finished report to admit that the homeserver shows no soft-failed events.
+func (j *judge) checkBlindness(s *sweep) {
+	for i := range j.Calms {
+		report, _ := s.reportAt(&j.Calms[i], "")
+		if report.SoftFailed > 0 || report.State == "done" && len(report.Rooms) > 0 && !s.saysAt(&j.Calms[i], "soft_failed_unseen", "") {
+			j.fault(TrueNotes, s.Reason, nil, "it passes for having seen soft-failed events, which %s shows to no one", j.Settings.Software)
+		}
+	}
+}
+
+// checkReads wants a sweep of newcomers to leave a long history unread, if pushes had brought all of its range.
+func (j *judge) checkReads(s *sweep) {
+	if s.Kind != record.ByTime || !s.Newcomers {
+		return
+	}
+	span, older := j.atWork(s, s.During.To), 0
+	for _, e := range j.rooms[s.Room].events {
+		switch {
+		case e.Sent.UnixMilli() < s.Since:
+			older += one(inForce(e))
+		case inForce(e) && by(e.Arrived, span.From) && (!by(e.Pushed, span.From) || j.goneBy(e, e.Pushed)):
+			return
+		}
+	}
+	alone := !slices.ContainsFunc(j.sweeps, func(other *sweep) bool {
+		return other != s && (other.Global || other.Room == s.Room) && j.atWork(other, other.During.To).Overlaps(span)
+	})
+	if older > longHistory && alone && !j.troubled(span) &&
+		slices.ContainsFunc(j.ReadToStart[s.Room], func(at time.Time) bool { return span.Overlaps(record.Span{From: at, To: at}) }) {
+		j.fault(Frugal, s.Reason, nil, "it read all %d events from before its range, though pushes were working", older)
+	}
+}
