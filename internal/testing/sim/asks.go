@@ -159,7 +159,7 @@ func (w *world) sweepCall(ask *record.Ask) call {
 	for key, value := range (record.Object{
 		"room_id": ask.Room, "user_id": ask.User, "event_id": ask.Event, "since": ask.Since, "until": ask.Until, "dry_run": ask.DryRun,
 		"contains": ask.Contains, "newcomers": ask.Newcomers, "ban": ask.Bans, "include_moderators": ask.IncludeModerators, "previewed_at": ask.PreviewedAt,
-		"with_edits": ask.WithEdits,
+		"with_edits": ask.WithEdits, "quarantine_media": ask.Quarantine,
 	}) {
 		if !slices.Contains([]any{"", int64(0), false}, value) {
 			body[key] = value

@@ -115,6 +115,8 @@ func (w *world) step(ctx context.Context, r *room) {
 		option{3, func() { w.knockRaid(ctx, r) }},
 		option{3, func() { w.upgradeRaid(ctx, r) }},
 		option{4, func() { w.sweepEdited(ctx, r) }},
+		option{4, func() { w.sweepFiles(ctx, r) }},
+		option{3, func() { w.sweepDeparted(ctx, r) }},
 		option{4, func() { w.sweepMany(ctx, r) }},
 		option{3, func() { w.sweepChildren(ctx, r) }},
 		option{2, func() { w.sweepModerator(ctx, r) }},

@@ -31,6 +31,8 @@ type Homeserver interface {
 	Register() Account
 	// CreateRoom makes a public room.
 	CreateRoom(founder Account, version int) string
+	// Upload stores a file that is like no other, and returns its address.
+	Upload(as Account) string
 	// RemoteJoin has the remote user join, and returns their ID.
 	RemoteJoin(room string) string
 	// RemoteSend has them send a message with this timestamp, and returns once it has arrived.
@@ -49,7 +51,7 @@ type Homeserver interface {
 
 // Run puts a kind of homeserver through every test.
 func Run(t *testing.T, open func(*testing.T) Homeserver) {
-	for _, tests := range []map[string]func(*scene){reading, writing, moderating, federating, flooding} {
+	for _, tests := range []map[string]func(*scene){reading, writing, moderating, administering, federating, flooding} {
 		for name, test := range tests {
 			t.Run(name, func(t *testing.T) {
 				if flooding[name] == nil {

@@ -1,12 +1,14 @@
 package contract_test
 
 import (
+	"crypto/rand"
 	"encoding/json"
 	"net/http"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/require"
 	"maunium.net/go/mautrix/id"
 
 	"redactd/internal/testing/sim/contract"
@@ -41,6 +43,12 @@ func (s *synapse) Register() contract.Account {
 
 func (s *synapse) CreateRoom(founder contract.Account, version int) string {
 	return s.users[founder.ID].CreateRoomVersion(version).String()
+}
+
+func (s *synapse) Upload(as contract.Account) string {
+	reply, err := s.users[as.ID].Mautrix().UploadBytes(s.t.Context(), []byte(rand.Text()), "text/plain")
+	require.NoError(s.t, err)
+	return reply.ContentURI.String()
 }
 
 func (s *synapse) RemoteJoin(room string) string {

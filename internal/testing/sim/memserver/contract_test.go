@@ -74,6 +74,8 @@ func (m *memory) CreateRoom(founder contract.Account, version int) string {
 	return room
 }
 
+func (m *memory) Upload(as contract.Account) string { return m.server.Upload(as.ID, true) }
+
 func (m *memory) send(draft memserver.Draft) string {
 	draft.Sender = remoteUser
 	eventID, err := m.server.Send(draft)

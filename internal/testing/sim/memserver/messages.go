@@ -123,11 +123,13 @@ func looksWhole(events []*event, limit int) bool {
 type filter struct {
 	Senders []string `json:"senders"`
 	Types   []string `json:"types"`
+	HasURL  *bool    `json:"contains_url"`
 	Format  string   `json:"event_format"`
 }
 
 func (f filter) matches(e *event) bool {
-	return (f.Senders == nil || slices.Contains(f.Senders, e.Sender)) && (f.Types == nil || slices.Contains(f.Types, e.Type))
+	return (f.HasURL == nil || *f.HasURL == (e.Text("url") != "")) &&
+		(f.Senders == nil || slices.Contains(f.Senders, e.Sender)) && (f.Types == nil || slices.Contains(f.Types, e.Type))
 }
 
 // https://spec.matrix.org/v1.16/client-server-api/#get_matrixclientv3roomsroomidmessages

@@ -62,7 +62,7 @@ func (s *Server) oneEvent(q *request) (any, error) {
 
 func (s *Server) fetchEvent(q *request) (any, error) {
 	if e := s.byID[q.PathValue("event")]; e != nil && e.stored() {
-		return record.Object{"event": s.render(e, format{graph: true, marks: true, byID: true})}, nil
+		return record.Object{"event": s.render(e, format{graph: true, marks: true, byID: true, original: true})}, nil
 	}
 	return nil, notFound("Event")
 }

@@ -15,6 +15,8 @@ type format struct {
 	marks bool
 	// byID is a lookup of one event, to which Synapse adds the content before only if its cache happens to hold that.
 	byID bool
+	// original is for the admin's lookup, which shows a redacted event as it was sent.
+	original bool
 }
 
 // keptByRedaction covers the types that a history redacts.
@@ -33,6 +35,10 @@ func (r *room) content(e *event) record.Object {
 
 func (s *Server) render(e *event, f format) record.Object {
 	r := s.rooms[e.Room]
+	if f.original {
+		e = new(*e)
+		e.redactedBy = nil
+	}
 	content, unsigned := r.content(e), record.Object{}
 	shown := record.Object{
 		"event_id": e.ID, "room_id": e.Room, "sender": e.Sender, "type": e.Type,

@@ -92,8 +92,8 @@ func (s *Server) store(r *room, e *event) {
 	r.tips = append(r.tips, e)
 	if e.StateKey != nil {
 		r.state = r.state.with(e)
-		e.after = r.state
 	}
+	e.after = r.state
 	if target := s.byID[e.Redacts]; target != nil && target.Room == r.id && target.redactedBy == nil {
 		target.redactedBy = e
 	}

@@ -48,9 +48,12 @@ type Server struct {
 	pushes             pushes
 	faults             faults
 	unserved           []string
-	software           record.Software
-	readToStart        map[string][]time.Time
-	inheritsFrom       string
+	files              map[string]record.File
+	// tasks holds the failures of each admin redaction.
+	tasks        []record.Object
+	software     record.Software
+	readToStart  map[string][]time.Time
+	inheritsFrom string
 }
 
 // account holds a user's account data by type.
@@ -69,7 +72,7 @@ func New(name, bot string) *Server {
 		name: name, bot: bot, client: &http.Client{Transport: &http.Transport{}},
 		accounts: map[string]account{bot: {}}, rooms: map[string]*room{}, byID: map[string]*event{},
 		made: map[bool]int{}, transactions: map[string]string{}, pushes: pushes{flow: Lost, wake: make(chan struct{}, 1)},
-		faults: faults{heldBans: map[string][]record.Span{}}, readToStart: map[string][]time.Time{},
+		faults: faults{heldBans: map[string][]record.Span{}}, readToStart: map[string][]time.Time{}, files: map[string]record.File{},
 	}
 	s.closed, s.stop = context.WithCancel(context.Background())
 	s.routes = s.newRoutes()
@@ -144,6 +147,7 @@ func (s *Server) Record(history *record.History) {
 		history.Outages = append(history.Outages, copied)
 	}
 	history.Troubles = append(history.Troubles, s.faults.struck...)
+	history.Files = maps.Clone(s.files)
 	history.HeldBans, history.ReadToStart = maps.Clone(s.faults.heldBans), maps.Clone(s.readToStart)
 }
 

@@ -52,7 +52,7 @@ func (j *judge) standing(s *sweep, st *state, e *event) standing {
 		return moderator
 	case sparesModerators && st.hasPowerOverOthers(e.Sender):
 		return doubtful
-	case len(j.actors(s, st, e)) == 0:
+	case len(j.actors(s, st, e)) == 0 && !j.fallsBack(s, e):
 		return stranded
 	}
 	return permitted

@@ -128,7 +128,7 @@ func (j *judge) mayLeave(s *sweep, r *room, span record.Span) bool {
 
 // mayShowGap reports whether a reader can have met an event whose predecessor was not to be had.
 func (j *judge) mayShowGap(roomID string, span record.Span) bool {
-	return slices.ContainsFunc(j.Outages, func(outage record.Outage) bool { return outage.Room == roomID && outage.Overlaps(span) }) ||
+	return j.withheldIn(roomID, span) ||
 		slices.ContainsFunc(j.rooms[roomID].events, func(e *event) bool {
 			unshown := !j.Settings.AdminToken && (e.SoftFailed || j.isIgnored(e.Sender)) && !by(e.Pushed, span.From)
 			return by(e.Reachable, span.To) && (unshown || e.Stream <= 0 && !by(e.Arrived, span.From))

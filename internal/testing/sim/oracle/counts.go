@@ -97,7 +97,7 @@ func (j *judge) checkSurveyed(s *sweep, report record.Report, inRoom record.Room
 		mayStay := spared || v.skip != "" || j.age(s, e) == either || j.sometimesStands(s, e, span, doubtful, notOwn, moderator, forbidden)
 		mayGo := !spared && j.sometimesStands(s, e, span, permitted, doubtful, stranded)
 		seen := v.duty == take && by(e.Pushed, s.During.From) && !j.goneBy(e, span.To) && !j.sometimesStands(s, e, span, forbidden, stranded)
-		most = plus(most, record.Counts{Skipped: one(mayStay), Matched: one(mayGo), Failed: one(e.Unredactable)})
+		most = plus(most, record.Counts{Skipped: one(mayStay), Matched: one(mayGo), Failed: one(e.Unredactable || !spared && j.failsByAdmin(s, e, span))})
 		least = plus(least, record.Counts{Skipped: one(seen && !mayGo), Matched: one(seen && !mayStay)})
 	}
 	if !s.viaAPI() || report.State != "done" {

@@ -67,7 +67,7 @@ func (j *judge) spares(s *sweep, r, target *event, decided record.Span) string {
 	var worst standing
 	if !room.sometimes(decided, func(st *state) bool {
 		worst = j.standing(s, st, target)
-		return (worst == permitted || worst == doubtful) && slices.Contains(j.actors(s, st, target), r.Sender)
+		return (worst == permitted || worst == doubtful) && j.maySend(s, st, r, target)
 	}) {
 		if worst == permitted || worst == doubtful {
 			return r.Sender + " is not the one to send that"
@@ -119,7 +119,7 @@ func (j *judge) outlivesCancel(s *sweep, r, target *event) bool {
 	}
 	since := 0
 	for _, e := range j.rooms[r.Room].events {
-		if e.Call != nil && e.Number <= r.Number && e.Text("reason") == s.Reason && e.Call.Received.After(cancel.During.To) {
+		if e.Call != nil && e.Number <= r.Number && e.Text("reason") == s.Reason && e.Call.Received.After(cancel.During.To) && !isByAdmin(e) {
 			since++
 		}
 	}

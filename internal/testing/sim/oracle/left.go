@@ -149,6 +149,7 @@ func (j *judge) reported(s *sweep, e *event, v verdict, span record.Span, report
 	switch {
 	case stopped && (j.sometimesStands(s, e, span, forbidden, stranded) || j.outlastsToken(s, e, span)):
 	case !by(e.Pushed, s.During.From) && j.Ignored[s.Requester] == e.Sender && !j.Settings.AdminToken && says("ignores"):
+	case (stopped || inRoom.Failed > 0) && j.failsByAdmin(s, e, span):
 	case e.Unredactable && inRoom.Failed > 0 && inRoom.ReasonCode != "":
 	case j.hidden(s, e, v) && slices.ContainsFunc(inRoom.Unseen, func(note string) bool { return strings.HasPrefix(note, "Soft-failed") }):
 	case (v.duty != take || j.hidden(s, e, v)) && !by(e.Pushed, s.During.From) && says("behind with its pushes"):

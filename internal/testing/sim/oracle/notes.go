@@ -73,9 +73,19 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 		return some(func(e *event) bool { return j.isAbout(s, j.byID[repliesTo(e)]) }), true
 	case "invites_open":
 		return some(func(e *event) bool { return e.Text("membership") == "invite" && j.picks(s, e) != keep }), true
+	case "files_stay":
+		return !s.Quarantine && some(func(e *event) bool { return e.Text("url") != "" && j.isAbout(s, e) }), true
+	case "quarantine_copies":
+		return s.Quarantine, true
+	case "media_encrypted":
+		return s.Quarantine && some(func(e *event) bool { return e.Type == record.Encrypted && j.isAbout(s, e) }), true
+	case "media_served":
+		return s.Quarantine && (j.troubled(span) || some(func(e *event) bool { return e.Text("url") != "" && j.isAbout(s, e) && j.maySpareFile(s, e, span) })), true
+	case "redacted_text":
+		return s.Quarantine && s.Contains != "" && some(func(e *event) bool { return j.goneBy(e, span.To) }), true
 	case "hidden_by_flag":
 		return j.cancelledBy(s, span.To) && (s.Kind == record.Ban || len(s.watching) > 0), true
-	case "restored", "restored_gap", "policy_server", "files_stay", "quarantine_copies", "media_encrypted":
+	case "restored", "restored_gap", "policy_server":
 		// No history has their causes.
 		return false, true
 	}

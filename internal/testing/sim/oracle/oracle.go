@@ -89,7 +89,7 @@ func Check(history *record.History) Result {
 	j.readBans()
 	for i := range j.Events {
 		if r := &j.Events[i]; r.Type == record.Redaction && r.Call != nil {
-			j.Tally.Redactions++
+			j.Tally = j.Tally.Plus(Tally{Redactions: 1, ByAdmin: one(isByAdmin(r))})
 			if j.checkRedaction(r); len(r.DroppedBy) > 0 {
 				j.fault(Federated, r.Text("reason"), j.byID[r.Redacts], "%s came too fast for %s, where the event stays", r.ID, r.DroppedBy)
 			}
@@ -101,6 +101,7 @@ func Check(history *record.History) Result {
 		j.checkSends(s)
 		j.checkLeft(s)
 		j.checkSkipped(s)
+		j.checkServed(s)
 		j.checkCounts(s)
 		j.checkRemovals(s)
 		j.checkUnremoved(s)
@@ -121,6 +122,7 @@ func Check(history *record.History) Result {
 			j.checkReads(s)
 		}
 	}
+	j.checkQuarantines()
 	j.checkAudit()
 	return j.Result
 }

@@ -17,13 +17,15 @@ type Tally struct {
 	Bans, Flagged, Withdrawn int
 	// Must counts the events that had to go or be reported, Reported those of them that stayed, and May the open cases.
 	Must, Reported, May int
+	// ByAdmin counts the redactions that Synapse's admin redaction made, and Quarantined the files.
+	ByAdmin, Quarantined int
 }
 
 // Plus adds two tallies.
 func (t Tally) Plus(other Tally) Tally {
 	return Tally{
 		t.Sweeps + other.Sweeps, t.Redactions + other.Redactions, t.Bans + other.Bans, t.Flagged + other.Flagged, t.Withdrawn + other.Withdrawn,
-		t.Must + other.Must, t.Reported + other.Reported, t.May + other.May,
+		t.Must + other.Must, t.Reported + other.Reported, t.May + other.May, t.ByAdmin + other.ByAdmin, t.Quarantined + other.Quarantined,
 	}
 }
 

@@ -61,6 +61,8 @@ type Call struct {
 	Received time.Time
 	// ReplyLost says that redactd was not given the reply.
 	ReplyLost bool
+	// ByAdmin says that it was Synapse's admin redaction, which can make many.
+	ByAdmin bool
 }
 
 // Text returns a string of the content, or "".
@@ -72,6 +74,14 @@ func (e *Event) Text(key string) string {
 // IsMemberEventOf reports whether e sets the user's membership.
 func (e *Event) IsMemberEventOf(user string) bool {
 	return e.Type == Member && e.StateKey != nil && *e.StateKey == user
+}
+
+// File is an upload, which events name under "url".
+type File struct {
+	Uploader string
+	// Stored says that the homeserver has it, as it has every local one.
+	Stored      bool
+	Quarantined time.Time
 }
 
 // ServerOf returns the server name in a user ID.

@@ -11,6 +11,8 @@ type History struct {
 	// Events are in the order of their numbers.
 	Events  []Event
 	Outages []Outage
+	// Files are by their addresses.
+	Files map[string]File
 	// Repeated is when the homeserver first pushed events that it had pushed before.
 	Repeated time.Time
 	// Troubles are the kills, and the calls of redactd's that were made to fail or wait.
@@ -125,7 +127,7 @@ type Terms struct {
 	Users, Globs, Except, Types        []string
 	Contains                           string
 	Newcomers, Bans, IncludeModerators bool
-	WithEdits                          bool
+	WithEdits, Quarantine              bool
 	PreviewedAt                        int64
 }
 
