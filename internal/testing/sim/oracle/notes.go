@@ -37,7 +37,7 @@ func (j *judge) checkNotes(s *sweep) {
 // owesUpgradeNote reports whether a sweep has finished in a room that had a tombstone by its start, which it could read.
 func (j *judge) owesUpgradeNote(s *sweep, report record.Report) bool {
 	r := j.rooms[s.Room]
-	if r == nil || r.tombstone == nil || !s.viaAPI() || s.Global || report.State != "done" {
+	if r == nil || r.tombstone == nil || !s.viaAPI() || s.Kind == record.ByEvent || s.Kind == record.ByRelation || s.Global || report.State != "done" {
 		return false
 	}
 	span := j.atWork(s, s.During.To)
