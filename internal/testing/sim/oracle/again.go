@@ -48,13 +48,21 @@ func (j *judge) checkLookedAgain(s *sweep, e *event, hidden *record.Calm) {
 	due := s.nextLook(mended)
 	calm := j.calmAfter(due)
 	span := record.Span{From: s.During.From, To: calm.At}
-	if !j.looksAgain(s) || calm.At.Before(due) || j.goneBy(e, calm.At) || j.cancelledBy(s, calm.At) || e.Unredactable ||
+	if !j.looksAgain(s) || calm.At.Before(due) || j.goneBy(e, calm.At) || j.cancelledBy(s, calm.At) || e.Unredactable || j.isFoundLate(s, e, calm) ||
 		s.Kind == record.Ban && by(j.banEnd(s), calm.At) || j.unreadable(e.Room, span, s.Requester) ||
 		j.Ignored[s.Requester] == e.Sender || j.troubled(record.Span{From: mended, To: calm.At}) ||
 		!j.rooms[e.Room].always(span, func(st *state) bool { return j.standing(s, st, e) == permitted }) {
 		return
 	}
 	j.fault(Complete, s.Reason, e, "its server had answered again for %s, but the sweep did not come back for it", calm.At.Sub(mended).Round(time.Second))
+}
+
+// isFoundLate reports whether a sweep says that it found an event's sender too late, and no push had proved by its
+// start that the event was there: none had brought a later one from the same server.
+func (j *judge) isFoundLate(s *sweep, e *event, calm *record.Calm) bool {
+	return s.saysAt(calm, "found_late", e.Room) && !j.isChosen(s, e.Room, e.Sender) && !slices.ContainsFunc(j.rooms[e.Room].events, func(later *event) bool {
+		return later.Number >= e.Number && record.ServerOf(later.Sender) == record.ServerOf(e.Sender) && by(later.Pushed, s.During.From)
+	})
 }
 
 // checkStopped wants a cancel to end all watching, and to leave a sweep that had finished "done".
