@@ -10,11 +10,12 @@ import (
 // longHistory is a number of events that the first pages of a sweep do not reach past.
 const longHistory = 400
 
-// checkBlindness wants every finished report to admit that the homeserver shows no soft-failed events.
+// checkBlindness wants every finished report of a search to admit that the homeserver shows no soft-failed events.
 func (j *judge) checkBlindness(s *sweep) {
 	for i := range j.Calms {
 		report, _ := s.reportAt(&j.Calms[i], "")
-		if report.SoftFailed > 0 || report.State == "done" && len(report.Rooms) > 0 && !s.saysAt(&j.Calms[i], "soft_failed_unseen", "") {
+		searched := slices.ContainsFunc(report.Rooms, func(inRoom record.RoomReport) bool { return inRoom.ReasonCode != "forbidden" })
+		if report.SoftFailed > 0 || report.State == "done" && searched && !s.saysAt(&j.Calms[i], "soft_failed_unseen", "") {
 			j.fault(TrueNotes, s.Reason, nil, "it passes for having seen soft-failed events, which %s shows to no one", j.Settings.Software)
 		}
 	}
