@@ -2,6 +2,7 @@ package oracle
 
 import (
 	"slices"
+	"time"
 
 	"redactd/internal/testing/sim/record"
 )
@@ -86,10 +87,13 @@ func (j *judge) actors(s *sweep, st *state, e *event) (actors []string) {
 
 func (j *judge) inNamespace(user string) bool { return j.isLocal(user) && user != j.Settings.Outsider }
 
+// requestTime is how long a request goes on with its caller's token before it is answered.
+const requestTime = 17 * time.Second
+
 // outlastsToken reports whether a requester outside the namespace may have left an event to a bot that could not act.
 func (j *judge) outlastsToken(s *sweep, e *event, span record.Span) bool {
 	inRequest := s.Kind != record.Ban && by(e.Reachable, s.During.From) && !j.troubled(s.During) && !j.withheld(e, s.During) &&
-		(!e.SoftFailed || by(e.Pushed, s.During.From))
+		(!e.SoftFailed || by(e.Pushed, s.During.From)) && s.During.To.Sub(s.During.From) < requestTime
 	return s.Requester == j.Settings.Outsider && !inRequest &&
 		(s.Global || !j.rooms[e.Room].always(span, func(st *state) bool { return st.moderates(j.Settings.Bot) }))
 }

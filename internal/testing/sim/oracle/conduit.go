@@ -10,12 +10,23 @@ import (
 // longHistory is a number of events that the first pages of a sweep do not reach past.
 const longHistory = 400
 
+// mayBeLookedUp reports whether a request named a soft-failed event, which tuwunel gives to an admin who has its ID.
+func (j *judge) mayBeLookedUp(e *event) bool {
+	return e.SoftFailed && j.Settings.Software == record.Tuwunel && slices.ContainsFunc(j.Asks, func(ask *record.Ask) bool { return ask.Event == e.ID })
+}
+
 // checkBlindness wants every finished report of a search to admit that the homeserver shows no soft-failed events.
 func (j *judge) checkBlindness(s *sweep) {
+	lookedUp := 0
+	for i := range j.Events {
+		lookedUp += one(j.mayBeLookedUp(&j.Events[i]))
+	}
 	for i := range j.Calms {
 		report, _ := s.reportAt(&j.Calms[i], "")
-		searched := slices.ContainsFunc(report.Rooms, func(inRoom record.RoomReport) bool { return inRoom.ReasonCode != "forbidden" })
-		if report.SoftFailed > 0 || report.State == "done" && searched && !s.saysAt(&j.Calms[i], "soft_failed_unseen", "") {
+		searched := slices.ContainsFunc(report.Rooms, func(inRoom record.RoomReport) bool {
+			return inRoom.ReasonCode != "forbidden" && !s.saysAt(&j.Calms[i], "no_reader", inRoom.Room)
+		})
+		if report.SoftFailed > lookedUp || report.State == "done" && searched && !s.saysAt(&j.Calms[i], "soft_failed_unseen", "") {
 			j.fault(TrueNotes, s.Reason, nil, "it passes for having seen soft-failed events, which %s shows to no one", j.Settings.Software)
 		}
 	}

@@ -25,6 +25,14 @@ func TestTheOracleJudgesSweepsOnOtherHomeservers(t *testing.T) {
 			d.onTuwunel()
 			d.notes = nil
 		}, []oracle.Rule{oracle.TrueNotes}},
+		"it counts one that no request named": {func(d *day) {
+			d.Settings.Software, d.says, d.report.SoftFailed = record.Tuwunel, new(true), 1
+			d.ban()
+			late := d.say(spammer)
+			late.SoftFailed = true
+			d.redact(late)
+			d.note("unseen", "soft_failed_unseen")
+		}, []oracle.Rule{oracle.NoHarm, oracle.TrueNotes}},
 		"all history is read": {func(d *day) {
 			d.onTuwunel()
 			d.ReadToStart = map[string][]time.Time{room: {d.now}}

@@ -81,7 +81,7 @@ func Check(history *record.History) Result {
 		History: history, byID: map[string]*event{}, rooms: map[string]*room{},
 		redactions: map[string][]*event{}, byReason: map[string]*sweep{}, shared: map[string][]string{},
 	}
-	// On other homeservers than Synapse, an admin token shows and does nothing more.
+	// On other homeservers than Synapse, no sweep owes more for having an admin token.
 	j.Settings.AdminToken = j.Settings.AdminToken && j.Settings.Software == record.Synapse
 	j.readEvents()
 	j.readAsks()

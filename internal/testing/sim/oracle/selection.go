@@ -38,10 +38,16 @@ func (j *judge) selects(s *sweep, e *event) verdict {
 	v := j.selectsItself(s, e)
 	if s.WithEdits && v.duty != take {
 		if edit := j.selectsEdit(s, e); edit.duty > v.duty {
-			return edit
+			v = edit
 		}
 	}
-	return v
+	switch {
+	case !e.SoftFailed || j.Settings.Software == record.Synapse:
+		return v
+	case j.mayBeLookedUp(e):
+		return v.within(either, "")
+	}
+	return verdict{why: "the homeserver shows it to no one"}
 }
 
 // selectsEdit gives a valid edit the fate of its message, whatever its own time or text.
@@ -69,8 +75,6 @@ func (j *judge) selectsItself(s *sweep, e *event) verdict {
 		return verdict{why: "it is in another room"}
 	case e.Reachable.IsZero():
 		return verdict{why: "the homeserver has not heard of it"}
-	case e.SoftFailed && j.Settings.Software != record.Synapse:
-		return verdict{why: "the homeserver shows it to no one"}
 	case s.Kind == record.Ban:
 		return j.selectsStay(s, e)
 	case s.Kind == record.RedactEvent:
