@@ -102,3 +102,24 @@ func TestWhatAPolicyServerKeptFromBeingSentIsTriedAgain(t *testing.T) {
 	requireDone(t, s.sweepWhen(s.moderator, report.ID, isComplete), tally{Matched: 2, Redacted: 2, Skipped: 1})
 	s.requireRedactedOnce(spam...)
 }
+
+func TestAFurtherLookTakesNothingThatCameSince(t *testing.T) {
+	s := newFederatedScene(t)
+	s.moderator.EditPowerLevels(s.room, func(levels object) { levels["invite"] = 0 })
+	other, innocent, friend := s.elsewhere(s.moderator.CreateRoom()), s.member("innocent"), s.User("friend")
+	answer := s.Remote().RefuseHistory(s.room)
+	s.raidInAGap(15)
+	sweep := s.runSweep(s.moderator, object{"by": "sender", "scope": "global", "user_ids": []id.UserID{s.spammer.ID, innocent.ID}, "ban": true})
+	s.moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/unban", s.room), object{"user_id": innocent.ID})
+	innocent.Join(s.room)
+	innocent.Join(other.room)
+	innocent.Invite(s.room, friend.ID)
+	chat := innocent.Send(other.room, "hello")
+
+	answer()
+
+	require.Equal(t, 15, s.sweepWhen(s.moderator, sweep.ID, isComplete).Redacted)
+	s.requireStill("invite", friend.ID)
+	other.requireStill("join", innocent.ID)
+	other.requireUntouched(chat)
+}

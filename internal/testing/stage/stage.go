@@ -65,7 +65,7 @@ func InNamespace(user id.UserID) bool { return memserver.InNamespace(string(user
 // Open returns the same stage in a new room.
 func (s *Stage) Open(founder id.UserID, members ...id.UserID) *Stage {
 	s.t.Helper()
-	room, err := s.Home.CreateRoom(string(founder), 11)
+	room, err := s.Home.CreateRoom(string(founder), 11, "")
 	require.NoError(s.t, err)
 	other := *s
 	other.Room = id.RoomID(room)

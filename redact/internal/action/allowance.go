@@ -3,6 +3,7 @@ package action
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -13,6 +14,9 @@ import (
 	"redactd/redact/internal/wait"
 	"redactd/store"
 )
+
+// ErrAllowance marks a rate limit as the requester's own, which all their sweeps would meet.
+var ErrAllowance = errors.New("the requester's allowance is spent")
 
 // allowance draws on a requester's rate limit a batch at a time. The limit itself is in the database, and so is shared by replicas.
 type allowance struct {
@@ -47,7 +51,9 @@ func (a *allowance) reserve(ctx context.Context, sender id.UserID, wanted int) (
 	}
 	// Coming back for a few events at once spares the homeserver a round of checks for each.
 	seconds := max(min(float64(min(wanted, bucket.Burst))/bucket.PerSecond, 3), 1/bucket.PerSecond)
-	return &refusal.RateLimited{After: time.Duration(min(seconds, 86400) * float64(time.Second)), Message: "You have redacted too many events; wait before redacting more"}
+	return fmt.Errorf("%w: %w", ErrAllowance, &refusal.RateLimited{
+		After: time.Duration(min(seconds, 86400) * float64(time.Second)), Message: "You have redacted too many events; wait before redacting more",
+	})
 }
 
 func (a *allowance) spend(sender id.UserID, tokens int) { a.held[sender == a.requester] -= tokens }

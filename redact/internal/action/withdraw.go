@@ -41,13 +41,33 @@ func (Withdraw) Preview(ctx context.Context, r *Room, work Work) (Result, error)
 // Apply notes any that stay, as an invite must not hold up the redactions.
 func (Withdraw) Apply(ctx context.Context, r *Room, work Work) (result Result, _ error) {
 	invites, err := r.invitesOf(ctx, work.Senders)
+	banned := map[id.UserID]bool{}
 	for i := 0; i < len(invites) && err == nil; i++ {
-		var left bool
-		if left, err = r.withdraw(ctx, &invites[i]); left {
+		inviter, left := invites[i].Sender, false
+		if _, asked := banned[inviter]; !asked {
+			banned[inviter], err = r.isStillBanned(ctx, inviter)
+		}
+		if banned[inviter] {
+			left, err = r.withdraw(ctx, &invites[i])
+		}
+		if left {
 			result.Notes = []report.Code{report.InviteStays}
 		}
 	}
 	return result, err
+}
+
+// isStillBanned is for a sweep that comes back after a ban was lifted. One that was made just now may take a moment to show.
+func (r *Room) isStillBanned(ctx context.Context, user id.UserID) (bool, error) {
+	reader := r.Grant.Reader
+	if reader == nil {
+		return false, nil
+	}
+	_, banned, err := wait.For(ctx, homeserver.SentEventLag, func() (struct{}, bool, error) {
+		member, err := reader.Member(ctx, r.ID, user)
+		return struct{}{}, member.Membership == facts.Ban, err
+	})
+	return banned, err
 }
 
 func (r *Room) withdraw(ctx context.Context, invite *facts.Event) (left bool, err error) {

@@ -97,6 +97,10 @@ func (f *Finder) List(ctx context.Context, p *plan.Plan, earlier []store.Report,
 		seen[earlier[i].RoomID] = earlier[i].Finished && p.Rooms.Many
 		add(nil)([]id.RoomID{earlier[i].RoomID}, nil)
 	}
+	if p.LookingAgain {
+		// A room that a search would find only now was never asked for.
+		return rooms, nil
+	}
 	if add(nil)(p.Rooms.Named, nil); p.Rooms.OfAddress {
 		add(nil)(f.Index.AddressRooms(ctx, p.Events.Selection.Address))
 	}

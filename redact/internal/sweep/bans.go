@@ -85,7 +85,7 @@ func (w *roomRun) ban(ctx context.Context, senders []store.Chosen) error {
 	for _, act := range []action.Action{action.Ban{}, action.Withdraw{}} {
 		_, err := w.act(ctx, action.Action.Apply, act, action.Work{Senders: senders})
 		if limited, ok := errors.AsType[*refusal.RateLimited](err); ok {
-			w.putOff, w.banLimit = append(w.putOff, senders...), limited
+			w.putOff, w.banLimit = append(w.putOff, senders...), err
 			return w.ledger.Explain(ctx, limited.Message)
 		}
 		if err != nil {

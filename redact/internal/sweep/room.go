@@ -36,7 +36,7 @@ type roomRun struct {
 	waited   time.Duration
 	// putOff are the senders whose bans come last, and banLimit the rate limit that they wait for, if any.
 	putOff   []store.Chosen
-	banLimit *refusal.RateLimited
+	banLimit error
 	// more says that the run stopped at its limit with events left.
 	more bool
 }

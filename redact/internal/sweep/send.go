@@ -27,10 +27,10 @@ func (w *roomRun) send(ctx context.Context, how action.Action, events []action.T
 	if result.Redacted > 0 {
 		w.setbacks = 0
 	}
-	limited, isLimited := errors.AsType[*refusal.RateLimited](err)
+	_, isLimited := errors.AsType[*refusal.RateLimited](err)
 	switch {
 	case isLimited && w.caller == nil:
-		return w.await(ctx, limited)
+		return w.await(ctx, err)
 	case err != nil:
 		return err
 	case result.RetryAfter > 0 && wait.EndsWithin(ctx, result.RetryAfter):
@@ -49,9 +49,11 @@ func (w *roomRun) send(ctx context.Context, how action.Action, events []action.T
 	return wait.Sleep(ctx, result.RetryAfter)
 }
 
-// await sits a rate limit out if the run has a seat, as a later run would have to read all its rooms again. Otherwise it gives way.
-func (w *roomRun) await(ctx context.Context, limited *refusal.RateLimited) error {
-	if limited.After > longestWait || wait.EndsWithin(ctx, limited.After) || w.caller == nil && !w.parts.seats.take(w.run, limited.Message) {
+// await sits a rate limit out, as a later run would have to read all its rooms again. For a requester's own, that takes a seat.
+func (w *roomRun) await(ctx context.Context, limit error) error {
+	limited, _ := errors.AsType[*refusal.RateLimited](limit)
+	needsSeat := w.caller == nil && errors.Is(limit, action.ErrAllowance)
+	if limited.After > longestWait || wait.EndsWithin(ctx, limited.After) || needsSeat && !w.parts.seats.take(w.run, limited) {
 		return comeBack(w.plan, limited)
 	}
 	if err := w.ledger.Explain(ctx, limited.Message); err != nil {

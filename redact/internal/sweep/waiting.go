@@ -3,6 +3,7 @@ package sweep
 import (
 	"cmp"
 	"context"
+	"maps"
 	"sync"
 	"time"
 
@@ -36,32 +37,44 @@ type seatName struct {
 }
 
 type seat struct {
-	run    *run
-	since  time.Time
-	why    string
-	wanted bool
+	run *run
+	// since is when the run began to wait, and until when it is taken to have got on, unless it waits again.
+	since, until time.Time
+	why          string
+	wanted       bool
 }
 
 func seatOf(this *run) seatName { return seatName{this.plan.Requester, this.plan.Rights.NeedsOthers} }
 
-func (s *seats) take(this *run, why string) bool {
+// find returns a run's seat, or nil if that is free. The lock must be held.
+func (s *seats) find(this *run) *seat {
+	maps.DeleteFunc(s.taken, func(_ seatName, held *seat) bool { return time.Now().After(held.until) })
+	return s.taken[seatOf(this)]
+}
+
+func (s *seats) take(this *run, limited *refusal.RateLimited) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.taken == nil {
 		s.taken = map[seatName]*seat{}
 	}
-	if s.taken[seatOf(this)] == nil && len(s.taken) < maxSeats {
-		s.taken[seatOf(this)] = &seat{run: this, since: time.Now(), why: why}
+	found := s.find(this)
+	if found == nil && len(s.taken) < maxSeats {
+		found = &seat{run: this, since: time.Now(), why: limited.Message}
+		s.taken[seatOf(this)] = found
 	}
-	found := s.taken[seatOf(this)]
-	return found != nil && found.run == this && (!found.wanted || time.Since(found.since) < seatTime)
+	if found == nil || found.run != this || found.wanted && time.Since(found.since) >= seatTime {
+		return false
+	}
+	found.until = time.Now().Add(limited.After + time.Second)
+	return true
 }
 
-// admit returns the limit that another of the requester's runs has met, if one has.
+// admit returns the limit that another of the requester's runs is waiting for, if one is.
 func (s *seats) admit(this *run) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	found := s.taken[seatOf(this)]
+	found := s.find(this)
 	if found == nil || this.caller != nil {
 		return nil
 	}
@@ -72,7 +85,7 @@ func (s *seats) admit(this *run) error {
 func (s *seats) leave(this *run) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if found := s.taken[seatOf(this)]; found != nil && found.run == this {
+	if found := s.find(this); found != nil && found.run == this {
 		delete(s.taken, seatOf(this))
 	}
 }

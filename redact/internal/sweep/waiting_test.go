@@ -10,6 +10,7 @@ import (
 	"maunium.net/go/mautrix/id"
 
 	"redactd/redact/internal/plan"
+	"redactd/redact/internal/refusal"
 	"redactd/store"
 )
 
@@ -34,19 +35,24 @@ func TestLooksDoubleFromFifteenSecondsAndEndAfterADay(t *testing.T) {
 func TestOneRunWaitsForEachRequesterAndGivesWayToTheirOthers(t *testing.T) {
 	of := func(requester id.UserID) *run { return &run{plan: &plan.Plan{Requester: requester}} }
 	var s seats
+	limited := &refusal.RateLimited{After: time.Minute, Message: "limited"}
 	first, second := of("@a:x"), of("@a:x")
 	require.NoError(t, s.admit(second))
-	require.True(t, s.take(first, "limited"))
-	assert.False(t, s.take(second, "limited"))
+	require.True(t, s.take(first, limited))
+	assert.False(t, s.take(second, limited))
 
 	s.taken[seatOf(first)].since = time.Now().Add(-seatTime)
-	assert.True(t, s.take(first, "limited"), "no one has been turned away")
+	assert.True(t, s.take(first, limited), "no one has been turned away")
 	require.EqualError(t, s.admit(second), "limited")
-	assert.False(t, s.take(first, "limited"))
+	assert.False(t, s.take(first, limited))
 	s.leave(first)
-	assert.True(t, s.take(second, "limited"))
+	assert.True(t, s.take(second, limited))
+
+	s.taken[seatOf(second)].until = time.Now()
+	require.NoError(t, s.admit(first), "a run that has got on holds no one back")
+	require.True(t, s.take(first, limited))
 
 	for i := 1; i <= maxSeats; i++ {
-		assert.Equal(t, i < maxSeats, s.take(of(id.UserID(fmt.Sprint(i))), "limited"))
+		assert.Equal(t, i < maxSeats, s.take(of(id.UserID(fmt.Sprint(i))), limited))
 	}
 }
