@@ -49,12 +49,33 @@ func TestABanWithAnEndHasTheFlagOnlyIfHistoryShowsNothingAfterIt(t *testing.T) {
 	s.requireUntouched(later...)
 }
 
+func (s *scene) upgrade() {
+	s.t.Helper()
+	s.room = id.RoomID(s.moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/upgrade", s.room), object{"new_version": "12"}).Get("replacement_room").Str)
+}
+
+func TestAnUpgradeFromBeforeTheInstallHidesNoRaiderInSilence(t *testing.T) {
+	s := emptyScene(t).open(nil)
+	since := instant()
+	raider, renamed := s.member("raider"), s.member("renamed")
+	renamed.Rename(s.room, "Since when?")
+	s.upgrade()
+	s.install()
+	for _, user := range []*testserver.User{s.spammer, raider, renamed} {
+		user.Join(s.room)
+	}
+
+	requireNotes(t, s.runSweep(s.moderator, s.newcomersSince(since)), false, "maybe_regular"+renamed.ID.String())
+	s.requireBanned(true, raider.ID)
+	s.requireStill("join", s.spammer.ID, renamed.ID)
+}
+
 func TestARegularWhoFollowsAnUpgradeIsNoNewcomer(t *testing.T) {
 	s := newScene(t)
 	old, regular := s.elsewhere(s.room), s.spammer
 	since := instant()
 	follower := s.member("follower")
-	s.room = id.RoomID(s.moderator.Must(http.MethodPost, testserver.Path("/_matrix/client/v3/rooms/%s/upgrade", s.room), object{"new_version": "12"}).Get("replacement_room").Str)
+	s.upgrade()
 	regular.Join(s.room)
 	follower.Join(s.room)
 	raiders, spam := s.raid(1)

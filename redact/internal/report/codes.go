@@ -40,6 +40,7 @@ const (
 	SenderSpared Code = "sender_spared"
 	Unconfirmed  Code = "unconfirmed"
 	FoundLate    Code = "found_late"
+	MaybeRegular Code = "maybe_regular"
 	RoomUpgraded Code = "room_upgraded"
 	RepliesQuote Code = "replies_quote"
 	FilesStay    Code = "files_stay"
@@ -168,6 +169,10 @@ var meanings = map[Code]meaning{
 	},
 	FoundLate: {
 		kind: Kept, life: oneLook, sentence: "This sender turned out to fit only after the sweep had fixed whom it takes, so their events stay. Sweep again to take them.",
+	},
+	MaybeRegular: {
+		kind: Kept, life: oneLook, cure: "Name them in a sweep to take them.",
+		sentence: "This sender was in the room that this one replaces, and nothing shows since when, so they are not taken for a newcomer.",
 	},
 	SenderSpared: {
 		kind: Kept, life: oneLook, listed: true,

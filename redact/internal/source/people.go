@@ -66,8 +66,12 @@ func (r *Room) isProvenFirst(member *store.Event) bool {
 		return false
 	}
 	live := member.Source == store.Pushed || r.source.Authority.Server.Has(member.Sender)
-	return r.history.IsWhole() || r.history.TellsReplaced() && (live || r.history.HasLinks(member)) ||
-		r.viewer.Traits().NamesReplaced && live && (member.Source == store.Pushed || !member.Redacted)
+	return r.history.IsWhole() || live && r.namesReplaced(member) || r.history.TellsReplaced() && r.history.HasLinks(member)
+}
+
+// namesReplaced reports whether the homeserver would name the event before a member event that it made or was sent itself.
+func (r *Room) namesReplaced(member *store.Event) bool {
+	return r.history.TellsReplaced() || r.viewer.Traits().NamesReplaced && (member.Source == store.Pushed || !member.Redacted)
 }
 
 // needsAllHistory reports whether only that can show which of the selection's member events are their users' first.

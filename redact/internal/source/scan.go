@@ -141,8 +141,10 @@ func (r *Room) note(ctx context.Context, found *Scan) error {
 	if found.state > 0 {
 		found.Notes = append(found.Notes, store.Note{Code: string(report.State), Count: found.state})
 	}
-	if r.before != nil && r.before.unread && r.plan.Senders.Newcomers {
-		found.Notes = append(found.Notes, store.Note{Code: string(report.PredecessorUnread)})
+	if r.before != nil && r.plan.Senders.Newcomers {
+		if found.Notes = append(found.Notes, report.ByUser(report.MaybeRegular, r.before.doubtful)...); r.before.unread {
+			found.Notes = append(found.Notes, store.Note{Code: string(report.PredecessorUnread)})
+		}
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"maunium.net/go/mautrix/id"
@@ -11,6 +12,7 @@ import (
 	"redactd/redact/internal/plan"
 	"redactd/redact/internal/rules"
 	"redactd/redact/internal/source/internal/timeline"
+	"redactd/store"
 )
 
 const (
@@ -24,6 +26,8 @@ type predecessors struct {
 	members map[id.RoomID]map[id.UserID]facts.Event
 	// unread says that one whose members may still be following could not be read.
 	unread bool
+	// doubtful are those who may or may not have been in one before the period.
+	doubtful map[id.UserID]int
 }
 
 // isNewToPredecessors reports whether a user was provably in none of those rooms before the period.
@@ -39,17 +43,27 @@ func (r *Room) isNewToPredecessors(ctx context.Context, user id.UserID) (_ bool,
 			continue
 		}
 		indexed, err := r.source.Index.Members(ctx, room, user)
-		first, found := rules.FirstMembership(timeline.RowsOf(indexed))
-		onlyAsked := member.Membership == facts.Invite && member.ID == first.ID
-		if err != nil || !found || !first.Pushed || !r.isProvenFirst(find(indexed, first.ID)) || !onlyAsked && !r.cameWithin(indexed) {
+		if err != nil {
 			return false, err
 		}
+		if len(indexed) == 0 && r.source.Authority.Server.Has(member.Sender) {
+			indexed = []store.Event{{Event: member, At: member.Timestamp}}
+		}
+		first, found := rules.FirstMembership(timeline.RowsOf(indexed))
+		proven := found && (first.Pushed || r.source.Authority.Server.Has(first.Sender)) && r.namesReplaced(find(indexed, first.ID))
+		if proven && (r.cameWithin(indexed) || member.ID == first.ID && member.Membership == facts.Invite) {
+			continue
+		}
+		if !proven && member.Timestamp >= r.period.Since && !slices.ContainsFunc(indexed, func(m store.Event) bool { return m.At < r.period.Since }) {
+			r.before.doubtful[user] = 0
+		}
+		return false, nil
 	}
 	return !r.before.unread, nil
 }
 
 func (r *Room) readPredecessors(ctx context.Context) (*predecessors, error) {
-	auth, found := r.source.Authority, &predecessors{members: map[id.RoomID]map[id.UserID]facts.Event{}}
+	auth, found := r.source.Authority, &predecessors{members: map[id.RoomID]map[id.UserID]facts.Event{}, doubtful: map[id.UserID]int{}}
 	for room, origin := r.id, r.grant.Power.Origin; plan.CheckRoomID(origin.Predecessor) == nil && len(found.members) < maxPredecessors; {
 		old := origin.Predecessor
 		reader, power, err := auth.AnyReader(ctx, old, r.plan.Requester, auth.Bot)
@@ -80,7 +94,8 @@ func (r *Room) readPredecessors(ctx context.Context) (*predecessors, error) {
 		}
 		found.members[old] = make(map[id.UserID]facts.Event, len(members))
 		for _, member := range members {
-			found.members[old][member.Target()] = facts.Event{ID: member.ID, Membership: member.Membership}
+			member.Reason = ""
+			found.members[old][member.Target()] = member
 		}
 		room, origin = old, power.Origin
 	}

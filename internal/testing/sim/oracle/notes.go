@@ -69,6 +69,11 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 			old := j.rooms[e.Room].predecessor
 			return e.Type == record.Create && old != "" && (j.unreadable(old, span, s.Requester) || j.troubled(span))
 		}), true
+	case "maybe_regular":
+		return some(func(e *event) bool {
+			old := j.rooms[j.rooms[e.Room].predecessor]
+			return e.Type == record.Member && old != nil && slices.ContainsFunc(old.events, func(m *event) bool { return m.IsMemberEventOf(e.Sender) })
+		}), true
 	case "replies_quote":
 		return some(func(e *event) bool { return j.isAbout(s, j.byID[repliesTo(e)]) }), true
 	case "invites_open":
