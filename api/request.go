@@ -2,7 +2,6 @@ package api
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -24,9 +23,6 @@ const (
 	maxBody    = 64 << 10
 	maxNesting = 32
 	bodyTime   = 10 * time.Second
-	// A body over largeBody, which 5,000 IDs of the usual length are not, takes several times its size in memory.
-	// So only largeAtOnce of them are read and answered at a time.
-	largeBody, largeAtOnce = 512 << 10, 2
 )
 
 // authenticated identifies the caller, and writes what handle returns as the reply.
@@ -45,10 +41,10 @@ func (s *server) authenticatedUpTo(limit int64, handle func(*http.Request, *reda
 		if err == nil {
 			caller, err = s.Engine.Identify(r.Context(), creds)
 		}
-		if _, read := r.Body.(buffered); err == nil && !read && (r.ContentLength < 0 || r.ContentLength > largeBody) {
-			var leave func()
-			leave, err = s.takeTurn(r.Context(), caller)
-			defer leave()
+		if _, read := r.Body.(buffered); err == nil && !read {
+			body := &gatedBody{ReadCloser: r.Body, enter: func() (func(), error) { return s.takeTurn(w, r, caller) }, leave: func() {}}
+			r.Body = body
+			defer func() { body.leave() }()
 		}
 		if err == nil {
 			err = bufferUpTo(w, r, limit)
@@ -63,19 +59,6 @@ func (s *server) authenticatedUpTo(limit int64, handle func(*http.Request, *reda
 		}
 		writeReply(w, reply)
 	}
-}
-
-// takeTurn waits for a place among the large requests. A caller has one at a time in that line.
-func (s *server) takeTurn(ctx context.Context, caller *redact.Caller) (leave func(), err error) {
-	ctx, cancel := context.WithTimeout(ctx, bodyTime)
-	defer cancel()
-	if own, err := s.largeOf.Enter(ctx, string(caller.UserID())); err == nil {
-		if place, err := s.large.Enter(ctx); err == nil {
-			return func() { place.Leave(); own.Leave() }, nil
-		}
-		own.Leave()
-	}
-	return func() {}, &redact.RateLimited{After: time.Second, Message: "Too many requests of over 512 KiB are under way; try again"}
 }
 
 // credentials collects what the homeserver would have authenticated the request by.
@@ -124,6 +107,9 @@ func bufferUpTo(w http.ResponseWriter, r *http.Request, limit int64) error {
 	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return errTooLarge
+	}
+	if errors.Is(err, errBusy) {
+		return err
 	}
 	if err != nil {
 		return mautrix.MNotJSON.WithMessage("The body did not arrive whole within %s", bodyTime)

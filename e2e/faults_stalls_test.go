@@ -187,3 +187,20 @@ func TestBansDrawOnTheRequestersLimitAndTheirOtherSweepsWaitUnbegun(t *testing.T
 	require.Empty(t, s.sweepWhen(s.moderator, second.ID, saying("too much")).Rooms)
 	require.Equal(t, 1, s.runSweep(s.spammer, other.spammerHere()).Redacted)
 }
+
+func TestAQuarantineThatWasPutOffOutlivesARestart(t *testing.T) {
+	s := emptyScene(t)
+	s.moderator = s.installWithOperator(s.WithAdminToken())
+	file := uploadFile(s.open(nil).spammer)
+	s.landed(s.spammer.SendEvent(s.room, "m.room.message", object{"msgtype": "m.image", "body": "pills", "url": file}))
+	hung := s.Proxy.Inject(testserver.PathHas("/media/quarantine/"), testserver.Hang)
+	sweep := s.beginSweep(s.moderator, plus(s.spammerHere(), object{"contains": "pills", "quarantine_media": true}))
+	hung.AwaitHits(2)
+
+	s.redactd.Kill()
+	hung.Remove()
+	s.redactd.Start()
+
+	require.Equal(t, 1, s.sweepEnded(s.moderator, sweep.ID).Quarantined)
+	require.Equal(t, http.StatusNotFound, s.downloadStatus(file))
+}

@@ -47,6 +47,7 @@ func TestMSCAMessagesEditsGoWithItWhenAsked(t *testing.T) {
 
 			s.requireRedactedOnce(messages[0], messages[2], phrase, edits[0], edits[1], edits[3])
 			s.requireUntouched(edits[2], forged)
+			requireNotes(t, s.previewSweep(s.moderator, plus(one(edits[2]), withEdits)), true, "only_an_edit")
 			requireRefusal(t, s.postSweep(s.moderator, plus(s.spammerHere(), withEdits)), "INVALID_TARGET")
 		})
 	}

@@ -44,6 +44,7 @@ const (
 	RoomUpgraded Code = "room_upgraded"
 	RepliesQuote Code = "replies_quote"
 	FilesStay    Code = "files_stay"
+	OnlyAnEdit   Code = "only_an_edit"
 	InvitesOpen  Code = "invites_open"
 
 	SoftFailedHistory Code = "soft_failed_history"
@@ -150,7 +151,8 @@ var meanings = map[Code]meaning{
 		kind: Kept, harmless: true, sentence: "Clients and servers that know the ban's flag (MSC4293) still hide all of the banned sender's events.",
 		cure: "To show what was not redacted again, redact the ban.",
 	},
-	RoomUpgraded: {kind: Kept, harmless: true, life: oneLook, sentence: "This room has been replaced by {room}, where nothing was done. Sweep that room too."},
+	RoomUpgraded: {kind: Kept, harmless: true, life: oneLook, sentence: "This room has been replaced by {room}, where nothing was done. Sweep that room too, and name those who should be banned there."},
+	OnlyAnEdit:   {kind: Kept, harmless: true, life: oneLook, sentence: "The event is an edit, so the message that it edits stays. Sweep that message to take it with all its edits."},
 	RepliesQuote: {kind: Kept, harmless: true, life: oneLook, sentence: "Other people's replies still quote what was selected. Redact any that should go one by one."},
 	FilesStay: {
 		kind: Kept, harmless: true, life: oneLook, sentence: "Some of the events have files, which stay on their servers for whoever knows the address.",

@@ -8,6 +8,7 @@ import (
 
 	"maunium.net/go/mautrix/id"
 
+	"redactd/internal/facts"
 	"redactd/internal/homeserver"
 	"redactd/redact/internal/report"
 	"redactd/redact/internal/rules"
@@ -34,6 +35,13 @@ func (r *Room) Leftovers(ctx context.Context, found Scan, events []id.EventID) (
 	add(report.InvitesOpen, invites, !p.Ban)
 	add(report.FilesStay, files, !p.Quarantine)
 	add(report.MediaEncrypted, encrypted, p.Quarantine)
+	if p.Events.WithEdits && p.Events.By == rules.ByEvent {
+		named, err := r.source.Index.Event(ctx, r.id, p.Events.Anchor)
+		if err != nil {
+			return nil, err
+		}
+		add(report.OnlyAnEdit, 1, named != nil && named.RelType == facts.RelEdit)
+	}
 	if by := p.Events.By; r.viewer != nil && !p.Rooms.Many && by != rules.ByEvent && by != rules.ByRelation {
 		if successor, _ := successorOf(homeserver.Within(ctx, glanceTime), r.viewer, r.id); successor != "" {
 			notes = append(notes, store.Note{Code: string(report.RoomUpgraded), Room: successor})

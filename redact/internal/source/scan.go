@@ -279,10 +279,23 @@ func (r *Room) isRedacted(ctx context.Context, grant *authority.Grant, c *store.
 }
 
 // ScanRedacted visits the selection's events that are redacted already, and may still have files. Those have no text to
-// search, so with a text filter it only counts some.
+// search, so with a text filter it visits only those that the sweep itself has taken, and counts some.
 func (r *Room) ScanRedacted(ctx context.Context, grant *authority.Grant, visit func(*store.Candidate)) (unsearchable int, _ error) {
 	selection := r.want.selection
 	selection.Redacted = true
+	if r.text != nil {
+		taken, err := r.source.Records.Taken(ctx, r.plan.ID, r.id)
+		var rows map[id.EventID]store.Event
+		if err == nil {
+			rows, err = r.source.Index.Events(ctx, r.id, taken)
+		}
+		if err != nil {
+			return 0, err
+		}
+		for _, row := range rows {
+			visit(&store.Candidate{Event: row})
+		}
+	}
 	for after := (*store.Event)(nil); ; {
 		page, err := r.source.Index.Candidates(ctx, selection, after, scanPage)
 		if err != nil || len(page) == 0 || r.text != nil {

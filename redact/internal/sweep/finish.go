@@ -34,7 +34,7 @@ func (w *roomRun) finish(ctx context.Context, batch *action.Batch, found source.
 // quarantine adds the events that are redacted already, and returns them all.
 func (w *roomRun) quarantine(ctx context.Context, events []action.Target, do mode) ([]action.Target, error) {
 	unsearchable, err := w.events.ScanRedacted(ctx, w.acts.Grant, func(c *store.Candidate) { events = append(events, action.TargetOf(c)) })
-	// Those that this sweep has redacted are among them, and have been dealt with.
+	// Those that this sweep has redacted are among them, and were visited.
 	if unsearchable > w.ledger.Redacted() {
 		w.ledger.Note(report.RedactedText)
 	}

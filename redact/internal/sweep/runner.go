@@ -86,10 +86,11 @@ func newRunID() int64 { return rand.Int64() | 1 } //nolint:gosec // Runs must di
 // Create stores a sweep, leased to the request that asks for it. The lease is zero if the sweep's cause is already known.
 func (r *Runner) Create(ctx context.Context, sweep *store.Sweep, watchUntil int64) (store.Lease, error) {
 	run := newRunID()
-	if err := r.payFor(ctx, sweep); err != nil {
+	refund, err := r.payFor(ctx, sweep)
+	if err != nil {
 		return store.Lease{}, err
 	}
-	err := r.Sweeps.Write(ctx, func(w *store.Writer) error {
+	err = r.Sweeps.Write(ctx, func(w *store.Writer) error {
 		running, err := w.RunningFor(ctx, sweep.Requester, string(rules.EntryAPI), string(rules.EntrySender), string(rules.EntryRelations))
 		if err != nil {
 			return err
@@ -108,25 +109,29 @@ func (r *Runner) Create(ctx context.Context, sweep *store.Sweep, watchUntil int6
 		return w.Watch(ctx, sweep, watchUntil, string(sweep.EventID))
 	})
 	if err != nil || sweep.ID == 0 {
+		refund()
 		return store.Lease{}, err
 	}
 	return store.Lease{Sweep: sweep.ID, Run: run}, nil
 }
 
 // payFor bounds what anyone but an operator can have stored: 16 MiB at once, and then 1 KiB a second.
-func (r *Runner) payFor(ctx context.Context, sweep *store.Sweep) error {
+func (r *Runner) payFor(ctx context.Context, sweep *store.Sweep) (refund func(), err error) {
 	cost, buckets := plan.Cost(sweep), r.Actions.Allowances
 	if cost == 0 || r.Source.Authority.Policy.IsOperator(sweep.Requester) {
-		return nil
+		return func() {}, nil
 	}
 	bucket := store.Allowance{Requester: sweep.Requester, Purpose: "stored", Burst: 16 << 10, PerSecond: 1}
 	granted, err := buckets.Take(ctx, bucket, cost)
-	if err != nil || granted == cost {
-		return err
+	// What is not given back returns with time.
+	refund = func() { _ = buckets.Refund(ctx, bucket, granted) }
+	if err == nil && granted < cost {
+		refund()
+		err = &refusal.RateLimited{
+			After: time.Duration(cost-granted) * time.Second, Message: "You have started too many sweeps, or ones with very long lists; wait before you start another",
+		}
 	}
-	return cmp.Or[error](buckets.Refund(ctx, bucket, granted), &refusal.RateLimited{
-		After: time.Duration(cost-granted) * time.Second, Message: "You have started too many sweeps, or ones with very long lists; wait before you start another",
-	})
+	return refund, err
 }
 
 // Work is the job that runs a sweep in the background.

@@ -74,6 +74,11 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 			old := j.rooms[j.rooms[e.Room].predecessor]
 			return e.Type == record.Member && old != nil && slices.ContainsFunc(old.events, func(m *event) bool { return m.IsMemberEventOf(e.Sender) })
 		}), true
+	case "only_an_edit":
+		return some(func(e *event) bool {
+			relation, _ := e.Content["m.relates_to"].(record.Object)
+			return e.ID == s.Event && relation["rel_type"] == "m.replace"
+		}), true
 	case "replies_quote":
 		return some(func(e *event) bool { return j.isAbout(s, j.byID[repliesTo(e)]) }), true
 	case "invites_open":
