@@ -40,7 +40,7 @@ func (j *judge) selectsStay(s *sweep, e *event) verdict {
 		return verdict{why: "it belongs to a later stay"}
 	case e.Reachable.After(s.ban.Arrived):
 		return j.selectsLate(s, e)
-	case j.Settings.AllStays || stay == banned && (stay != nil || e.Text("membership") == "knock"):
+	case j.Settings.AllStays || stay == banned && (stay != nil || e.Text("membership") == "knock" || e.SoftFailed):
 		return verdict{duty: take, why: "it belongs to a stay that the ban clears"}
 	case e.Arrived.After(s.ban.Arrived):
 		return verdict{duty: either, why: "it belongs to an earlier stay, but was backfilled after the ban", skip: earlierStay}
