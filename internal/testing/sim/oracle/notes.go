@@ -82,7 +82,9 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 	case "replies_quote":
 		return some(func(e *event) bool { return j.isAbout(s, j.byID[repliesTo(e)]) }), true
 	case "invites_open":
-		return some(func(e *event) bool { return e.Text("membership") == "invite" && (j.picks(s, e) != keep || e.ID == s.Event) }), true
+		return some(func(e *event) bool {
+			return e.Text("membership") == "invite" && (j.picks(s, e) != keep || e.ID == s.Event)
+		}), true
 	case "files_stay":
 		return !s.Quarantine && some(func(e *event) bool { return e.Text("url") != "" && j.isAbout(s, e) }), true
 	case "quarantine_copies":

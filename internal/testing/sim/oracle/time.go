@@ -85,8 +85,9 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 		return verdict{why: "it is dated outside the range, and came outside it"}
 	}
 	named, newcomer := s.Kind != record.ByTime && !s.fitsEveryone(), j.newcomer(s, e.Room, e.Sender)
+	hidden := !by(e.Pushed, s.During.From) && j.liesBelowOlder(e, b)
 	if e.Claimed < b.since && !named && newcomer == keep {
-		if came {
+		if came && !hidden {
 			return verdict{duty: keepAndCount, why: "it is dated before the range but came within it, from someone who was there before"}
 		}
 		return verdict{why: "it is dated before the range, and its sender was there before"}
@@ -97,7 +98,7 @@ func (j *judge) remoteInRange(s *sweep, e *event, b bounds) verdict {
 	case j.provablyCame(e, b) && (named || newcomer == take):
 		return verdict{duty: take, why: "its timestamp is outside the range, but it provably came within it"}
 	}
-	if !by(e.Pushed, s.During.From) && j.liesBelowOlder(e, b) {
+	if hidden {
 		return verdict{duty: either, why: "it is dated outside the range, and only history showed it, below older events"}
 	}
 	return verdict{duty: takeOrCount, why: "it is dated outside the range, but came within it"}
