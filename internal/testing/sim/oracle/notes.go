@@ -9,7 +9,7 @@ import (
 // harmlessNotes leave a sweep complete, whatever their kind.
 var harmlessNotes = []string{
 	"soft_failed_history", "room_upgraded", "replies_quote", "files_stay", "invites_open", "quarantine_copies", "soft_failed_unseen",
-	"restored_gap", "hidden_by_flag",
+	"restored_gap", "hidden_by_flag", "only_an_edit",
 }
 
 // checkNotes wants a cause for each note that states a fact, even if the word "complete" does not rest on it.
