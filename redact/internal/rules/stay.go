@@ -21,6 +21,8 @@ type Stay struct {
 	Break *Row
 	// Rename is the stay's newest change of name that was not pushed, or nil. It may have crossed a kick that the index lacks.
 	Rename *Row
+	// Floor is the pushed removal that Join followed or crossed, if Join itself was not pushed.
+	Floor *Row
 }
 
 // LatestStay finds the stay that a ban ends. Members are the target's member events.
@@ -51,16 +53,28 @@ func LatestStay(members []Row, ban Row, order Order) Stay {
 			s.Begun = s.Join != nil
 		}
 	}
+	if s.Join != nil && !s.Join.Pushed && s.Join.Replaces > facts.Unnamed {
+		if i := slices.IndexFunc(members, func(m Row) bool {
+			return m.Pushed && m.ID != ban.ID && isRemoval(m) && (m.ID == s.Join.Replaces || m.Replaces == s.Join.Replaces)
+		}); i >= 0 {
+			s.Floor = &members[i]
+		}
+	}
 	return s
 }
 
+func isRemoval(m Row) bool { return m.Membership == facts.Leave || m.Membership == facts.Ban }
+
 // crossedRemoval reports whether a join was sent on a fork that had not seen a kick or ban. It looks like a rename, but brought the user back.
 func crossedRemoval(join Row, others []Row, order Order) bool {
-	isRemoval := func(m Row) bool { return m.Membership == facts.Leave || m.Membership == facts.Ban }
+	replaced := join.Replaces
 	if i := newestBefore(others, join, order); i >= 0 && isRemoval(others[i]) {
 		return true
+	} else if i >= 0 && replaced <= facts.Unnamed {
+		// Positions from two reads of history can put a removal below the join that it ended.
+		replaced = others[i].ID
 	}
-	return join.Replaces > facts.Unnamed && slices.ContainsFunc(others, func(m Row) bool { return m.Replaces == join.Replaces && isRemoval(m) })
+	return replaced > facts.Unnamed && slices.ContainsFunc(others, func(m Row) bool { return m.Replaces == replaced && isRemoval(m) })
 }
 
 func newestBefore(rows []Row, mark Row, order Order) int {
@@ -81,32 +95,37 @@ type Start struct {
 	Sure *Row
 	// First says that Join is the user's first membership ever, so that nothing of theirs is older, whatever its date.
 	First bool
+	// floor is a pushed event of before the stay. It orders what was pushed where only Join's date, which its sender chose, could.
+	floor *Row
 }
 
 // Start works that out. Incomplete says that history may hold member events which the index lacks.
 func (s Stay) Start(ban Row, incomplete bool) Start {
+	start := Start{Join: s.Join, floor: s.Floor}
 	switch {
 	case s.Begun && s.Linked && incomplete && s.Rename != nil:
-		return Start{Join: s.Join, Sure: s.Rename}
+		start.Sure = s.Rename
 	case s.Begun && s.Linked:
-		return Start{Join: s.Join, First: s.Join.Replaces == "" && s.Join.PrevMembership == ""}
-	case !incomplete:
-		return Start{Join: s.Join}
-	case s.Begun:
-		return Start{Join: s.Join, Sure: cmp.Or(s.Break, &ban)}
+		start.First = s.Join.Replaces == "" && s.Join.PrevMembership == ""
+	case incomplete && s.Begun:
+		start.Sure = cmp.Or(s.Break, &ban)
+	case incomplete:
+		start.Join, start.Sure = nil, cmp.Or(s.Break, &ban)
 	}
-	return Start{Sure: cmp.Or(s.Break, &ban)}
+	return start
 }
+
+func (s Start) isBelowFloor(e Row) bool { return s.floor != nil && e.Pushed && e.Pos <= s.floor.Pos }
 
 // Admits reports whether an event is known not to be of an earlier stay. Intact says that all of history since it is known.
 func (s Start) Admits(e Row, order Order, intact bool) bool {
 	from := func(mark *Row) bool { return mark == nil || e.ID == mark.ID || order.After(e, *mark) }
-	return !e.Unplaced && (s.First || from(s.Join)) && (intact || from(s.Sure))
+	return !e.Unplaced && !s.isBelowFloor(e) && (s.First || from(s.Join)) && (intact || from(s.Sure))
 }
 
 // Precedes reports whether an event is known to be of an earlier stay.
 func (s Start) Precedes(e Row, order Order) bool {
-	return s.Join != nil && !s.First && !e.Unplaced && e.ID != s.Join.ID && !order.After(e, *s.Join)
+	return s.isBelowFloor(e) || s.Join != nil && !s.First && !e.Unplaced && e.ID != s.Join.ID && !order.After(e, *s.Join)
 }
 
 // SinceBan decides which of the events that came after a ban are still the ban's.

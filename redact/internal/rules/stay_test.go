@@ -72,6 +72,35 @@ func TestStayBeginsAtTheLatestJoinThatWasNoRename(t *testing.T) {
 	}
 }
 
+func TestJoinThatNamesNothingBeginsAStayIfTheJoinBeforeItWasEnded(t *testing.T) {
+	for _, removal := range []string{"leave", "ban"} {
+		members, ban := memberships("join "+removal+" join BAN", true)
+		// Two reads of history gave these their positions, and the one that found the removal put it below the rest.
+		members[1].Replaces, members[1].PrevMembership, members[2].Pos = facts.Unnamed, "", -1
+		s := LatestStay(members, ban, Order{})
+		assert.Equal(t, int64(3), posOf(s.Join), removal)
+		assert.True(t, s.Begun, removal)
+	}
+}
+
+func TestWhatWasPushedBeforeARemovalIsOfAnEarlierStayWhateverTheRejoinsDate(t *testing.T) {
+	for _, crossed := range []bool{false, true} {
+		members, ban := memberships("join leave join BAN", true)
+		rejoin, removal, order := &members[1], &members[2], Order{Provisional: true}
+		removal.Pos, ban.Pushed, ban.At = 10, false, 9000
+		rejoin.Pushed, rejoin.Pos, rejoin.At = false, 3, 100
+		if crossed {
+			rejoin.Replaces, rejoin.PrevMembership = removal.Replaces, facts.Join
+		}
+		start := LatestStay(members, ban, order).Start(ban, false)
+		earlier, later := pushedAt(9), pushedAt(11)
+		earlier.At, later.At = 500, 500
+		assert.False(t, start.Admits(*earlier, order, true), "crossed: %t", crossed)
+		assert.True(t, start.Precedes(*earlier, order), "crossed: %t", crossed)
+		assert.True(t, start.Admits(*later, order, true), "crossed: %t", crossed)
+	}
+}
+
 func TestStayIsSureOnlyAboveItsNewestMissingMemberEvent(t *testing.T) {
 	for _, tc := range []struct {
 		name, history string
