@@ -15,7 +15,7 @@ func detracts(note record.Note) bool {
 	if slices.Contains([]string{"left", "waiting", "unseen"}, note.Kind) {
 		return !slices.Contains(harmlessNotes, note.Code)
 	}
-	return slices.Contains([]string{"sender_spared", "found_late", "too_old", "not_own", unreadable, "limit_reached"}, note.Code)
+	return slices.Contains([]string{"sender_spared", "found_late", "maybe_regular", "too_old", "not_own", unreadable, "limit_reached"}, note.Code)
 }
 
 // checkComplete judges the word "complete" wherever the API gave it for a sweep. What the record shows to be left is

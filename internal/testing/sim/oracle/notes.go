@@ -71,8 +71,12 @@ func (j *judge) isSo(s *sweep, note record.Note, span record.Span) (holds, known
 		}), true
 	case "maybe_regular":
 		return some(func(e *event) bool {
-			old := j.rooms[j.rooms[e.Room].predecessor]
-			return e.Type == record.Member && old != nil && slices.ContainsFunc(old.events, func(m *event) bool { return m.IsMemberEventOf(e.Sender) })
+			for old := j.rooms[j.rooms[e.Room].predecessor]; old != nil && e.Type == record.Member; old = j.rooms[old.predecessor] {
+				if slices.ContainsFunc(old.events, func(m *event) bool { return m.IsMemberEventOf(e.Sender) }) {
+					return true
+				}
+			}
+			return false
 		}), true
 	case "only_an_edit":
 		return some(func(e *event) bool {
