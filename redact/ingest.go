@@ -80,6 +80,6 @@ func (e *Engine) react(ctx context.Context, w *store.Writer, event *store.Event)
 
 // startBan takes IsFirst to mean that the event comes from where a homeserver may say what it replaced.
 func (e *Engine) startBan(ctx context.Context, w *store.Writer, ban action.Flagged) error {
-	ban.IsFirst = ban.IsFirst && e.toldReplaced.Load() && ban.Replaces == "" && ban.PrevMembership == ""
+	ban.IsFirst = ban.IsFirst && e.toldReplaced.Load() && ban.NamesNoneBefore()
 	return e.runner.Actions.Watch(ctx, w, ban)
 }

@@ -94,6 +94,9 @@ type Event struct {
 // IsMember reports whether e is a member state event.
 func (e *Event) IsMember() bool { return e.Type == TypeMember && e.StateKey != nil }
 
+// NamesNoneBefore reports whether a member event gives no sign of an earlier one, as a user's first does.
+func (e *Event) NamesNoneBefore() bool { return e.Replaces == "" && e.PrevMembership == "" }
+
 // Target is the user whom a member event is about.
 func (e *Event) Target() id.UserID {
 	if !e.IsMember() {
@@ -133,7 +136,7 @@ func Parse(raw gjson.Result, room id.RoomID) (Event, bool) {
 	switch {
 	case e.IsMember():
 		e.readMember(Fields(content), Fields(unsigned), legacyPrev)
-		if e.Replaces == "" && e.PrevMembership == "" && len(auth.Array()) > e.authOfFirst(content) {
+		if e.NamesNoneBefore() && len(auth.Array()) > e.authOfFirst(content) {
 			e.Replaces = Unnamed
 		}
 	case e.Type == TypeRedaction:

@@ -8,7 +8,7 @@ import (
 
 // FirstMembership returns the very first of a user's member events, if it is among them.
 func FirstMembership(members []Row) (Row, bool) {
-	isFirst := func(m Row) bool { return m.Replaces == "" && m.PrevMembership == "" }
+	isFirst := func(m Row) bool { return m.NamesNoneBefore() }
 	i := slices.IndexFunc(members, isFirst)
 	// A homeserver that does not say what an event replaced leaves the first in doubt.
 	if i < 0 || slices.ContainsFunc(members[i+1:], isFirst) {

@@ -106,7 +106,7 @@ func (s Stay) Start(ban Row, incomplete bool) Start {
 	case s.Begun && s.Linked && incomplete && s.Rename != nil:
 		start.Sure = s.Rename
 	case s.Begun && s.Linked:
-		start.First = s.Join.Replaces == "" && s.Join.PrevMembership == ""
+		start.First = s.Join.NamesNoneBefore()
 	case incomplete && s.Begun:
 		start.Sure = cmp.Or(s.Break, &ban)
 	case incomplete:

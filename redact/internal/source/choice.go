@@ -114,6 +114,9 @@ func (r *Room) noteSender(grant *authority.Grant, e *store.Event, found *Scan) {
 	}
 }
 
+// HasLate reports whether a scan has found senders who are still to be chosen.
+func (s Scan) HasLate() bool { return len(s.late) > 0 }
+
 // Moderators returns those whom a scan has passed over, as they are to be stored beside the chosen.
 func (s Scan) Moderators() (spared []store.Chosen) {
 	for user := range s.moderators {

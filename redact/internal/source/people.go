@@ -82,7 +82,7 @@ func (r *Room) needsAllHistory(ctx context.Context, selection store.Selection) (
 	selection.Among = &store.Among{Senders: selection.Among.Senders, Types: []string{facts.TypeMember}}
 	members, err := r.source.Index.Candidates(ctx, selection, nil, scanPage)
 	return slices.ContainsFunc(members, func(m store.Candidate) bool {
-		return m.Replaces == "" && m.PrevMembership == "" && !r.isProvenFirst(&m.Event)
+		return m.NamesNoneBefore() && !r.isProvenFirst(&m.Event)
 	}), err
 }
 

@@ -40,10 +40,8 @@ type Scan struct {
 	Notes     []store.Note
 	// Senders are those who have an event in the selection, be it only a join that stays.
 	Senders map[id.UserID]*Sender
-	// Late says that some have turned out to fit since the senders were fixed, and are to be chosen too.
-	Late bool
 
-	// moderators are those who were passed over as such, and late the senders that Late means.
+	// moderators are those who were passed over as such, and late those who have turned out to fit since the senders were fixed.
 	moderators, late              map[id.UserID]bool
 	invites                       []id.EventID
 	edits                         edits
@@ -114,7 +112,6 @@ func (r *Room) Scan(ctx context.Context, grant *authority.Grant, taker Taker) (S
 			return found, err
 		}
 	}
-	found.Late = len(found.late) > 0
 	return found, r.note(ctx, &found)
 }
 

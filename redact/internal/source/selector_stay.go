@@ -112,7 +112,7 @@ func (s *staySelector) want(ctx context.Context, p *want) (err error) {
 	}
 	for i := range members {
 		// Where nothing can ever show that such a join was the first, it may be a change of name.
-		if m := &members[i]; m.Replaces == "" && m.PrevMembership == "" && s.room.viewer.Traits().NamesReplaced && !s.room.isProvenFirst(m) {
+		if m := &members[i]; m.NamesNoneBefore() && s.room.viewer.Traits().NamesReplaced && !s.room.isProvenFirst(m) {
 			m.Replaces = facts.Unnamed
 		}
 	}

@@ -85,7 +85,7 @@ func (w *roomRun) apply(ctx context.Context) error {
 			w.more = true
 			w.ledger.LeaveRest()
 			return nil
-		case found.Late:
+		case found.HasLate():
 			err = w.choose(ctx, found)
 		case batch.Unsettled > 0:
 			err = w.settle(ctx)
